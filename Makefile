@@ -22,7 +22,7 @@ lint: $(VENV)/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The long runs. docs/benchmarks.md says what each measures.
+# The long runs. docs/methods/benchmarks.md says what each measures.
 benchmark-%: $(VENV)/has-benchmark arm-tools $(VENV)/compiled
 	$(BIN)/python -m tests.benchmarks.$*
 
@@ -39,7 +39,7 @@ installs: $(VENV)/has-test arm-tools
 
 other-processors: $(VENV)/has-test $(VENV)/compiled
 	@.ci/need aarch64-linux-gnu-gcc qemu-aarch64 -- gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
-	$(BIN)/python -m tests.memd.other_processors
+	$(BIN)/python -m tests.dsp.memd.other_processors
 
 clean:
 	rm -rf $(VENV) build dist phasestim-demo hil-results host/phasestim/_native/*.so host/phasestim/_native/*.mpy

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from phasestim.device.port import log
-from phasestim.device.virtual import VIRTUAL_BOARDS
+from phasestim.board.port import log
 from phasestim.errors import BoardError, PhasestimError
+from phasestim.virtual.process import VIRTUAL_BOARDS
 
 from .rig import real_rig, virtual_rig
 

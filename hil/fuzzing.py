@@ -11,7 +11,7 @@ def words(*values):
 
 
 def frame(kind, session, sequence, payload=b"", version=1):
-    """A frame, written from docs/protocol.md."""
+    """A frame, written from docs/reference/protocol.md."""
     body = MAGIC + struct.pack("<BBIHH", version, kind, session, sequence, len(payload)) + payload
     return body + struct.pack("<I", zlib.crc32(body))
 

@@ -4,7 +4,7 @@ import math
 import random
 import time
 
-from phasestim.device.port import close_port, open_port
+from phasestim.board.port import close_port, open_port
 
 from .fuzzing import damage
 

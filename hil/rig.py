@@ -2,10 +2,10 @@
 
 from contextlib import contextmanager
 
-from phasestim.device.client import BoardClient
-from phasestim.device.link import Link
-from phasestim.device.port import open_port
-from phasestim.device.virtual import VirtualBoard
+from phasestim.board.client import BoardClient
+from phasestim.board.link import Link
+from phasestim.board.port import open_port
+from phasestim.board.virtual_board import VirtualBoard
 from phasestim.errors import InputError
 from phasestim.plan import decode_plan, plan_crc, save_plan
 from phasestim.plan.hardware import decode_hardware, save_hardware

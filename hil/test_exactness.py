@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasestim.device.compare import compare
-from phasestim.device.flash import flash
-from phasestim.device.records import FIRST_FEATURE
-from phasestim.device.signal import Block, choose_scale
-from phasestim.device.toolchain.native import core_folder, native_module
+from phasestim.board.compare import compare
+from phasestim.board.flash import flash
+from phasestim.core.records import FIRST_FEATURE
+from phasestim.core.signal import Block, choose_scale
 from phasestim.errors import InputError
 from phasestim.plan import Band, encode_plan
 from phasestim.recording import from_array, read_recording
+from phasestim.toolchain.native import core_folder, native_module
 from tests.plans import example_frames, example_plan, example_sensing
 
 from .examples import IMAGE, PLAN, SEIZURE, assert_exact
@@ -140,8 +140,8 @@ uint32_t ps_process(ps_core *core, const int16_t *frames, uint32_t frame_count) 
 }}
 """
 PLANTED_PYTHON = f"""
-from phasestim.device import core_module
-from phasestim.device.core_module import check, ffi, lib
+from phasestim.core import module as core_module
+from phasestim.core.module import check, ffi, lib
 
 class Core(core_module.Core):
     def process(self, *arguments):

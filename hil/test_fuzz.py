@@ -3,7 +3,7 @@
 import random
 from contextlib import suppress
 
-from phasestim.device.link import Refused
+from phasestim.board.link import Refused
 from phasestim_firmware import protocol
 
 from .examples import IMAGE, SEIZURE, assert_exact

@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from phasestim.device.flash import flash
-from phasestim.device.link import Refused
-from phasestim.device.records import Flag, Records
+from phasestim.board.flash import flash
+from phasestim.board.link import Refused
+from phasestim.core.records import Flag, Records
 from phasestim.plan import Limits
 from phasestim_firmware import protocol
 from tests.plans import example_frames, example_plan

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phasestim.device.client import BoardClient, connect
-from phasestim.device.link import Link
+from phasestim.board.client import BoardClient, connect
+from phasestim.board.link import Link
 from phasestim.errors import BoardError
 from phasestim_firmware import protocol
 

@@ -4,14 +4,14 @@ import time
 
 import pytest
 
-from phasestim.device.arming import arm
-from phasestim.device.bench import read_pulses, write_signal
-from phasestim.device.flash import flash
+from phasestim.board.arming import arm
+from phasestim.board.flash import flash
 from phasestim.errors import InputError
 from phasestim.plan.hardware import encode_hardware, suggest_hardware
 from phasestim.recording import from_array
+from phasestim.virtual.bench import read_pulses, write_signal
+from phasestim_bench.hardware import LEAD_OFF_FILE, STALL_FILE
 from phasestim_firmware import protocol
-from phasestim_firmware.bench.hardware import LEAD_OFF_FILE, STALL_FILE
 from tests.plans import example_frames, example_plan
 
 from .fuzzing import words

@@ -4,13 +4,12 @@ import zlib
 
 import pytest
 
-from phasestim.device.core_module import check
-from phasestim.device.flash import flash
-from phasestim.device.status import status
+from phasestim.board.flash import flash
+from phasestim.board.status import status
 from phasestim.errors import InputError
-from phasestim.plan import Band, encode_plan, plan_crc
+from phasestim.plan import encode_plan, plan_crc
 from phasestim_firmware import protocol
-from tests.plans import example_frames, example_plan
+from tests.plans import example_frames, largest_plan
 
 from .examples import IMAGE, OTHER_PLAN, PLAN, SEIZURE, assert_exact
 from .fuzzing import words
@@ -100,25 +99,9 @@ def test_another_patients_plan_is_refused_unless_forced(rig):
     assert status(rig.reboot()).plan == stranger
 
 
-def largest_plan():
-    """All channels and pairs, and further bands filled channel by channel while the core has room."""
-    plan = example_plan(32, 2048, pairs=64, bands=((30, 80), (80, 200)))
-    for low_hz in (4, 5, 6, 7):
-        bands = plan.sensing.bands
-        for count in range(1, 33):
-            band = Band(low_hz=low_hz, high_hz=30, channels=plan.sensing.channels[:count])
-            larger = plan.changed(sensing=plan.sensing.changed(bands=(*bands, band)))
-            if check(encode_plan(larger)):
-                return plan
-            plan = larger
-    return plan
-
-
 def test_the_largest_plan_replaces_itself_and_runs(rig):
     """Its image is padded to the limit, and it has the longest legend."""
-    plan = largest_plan()
-    body = encode_plan(plan)[:-4].ljust(protocol.MAX_IMAGE_BYTES - 4)
-    image = resealed(body[:8] + words(protocol.MAX_IMAGE_BYTES) + body[12:])
+    plan, image = largest_plan(rate_hz=2048)
     for _ in range(2):
         rig.client.flash_image(image, legend=bytes(protocol.MAX_LEGEND_BYTES))
     assert_exact(rig.reboot(), image, [example_frames(plan, duration_s=1.5, seizure_s=None)])

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from phasestim.device.flash import flash
+from phasestim.board.flash import flash
 from phasestim.errors import BoardError
 from phasestim.plan import encode_plan, plan_crc
 from phasestim_firmware import protocol, storage

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phasestim.device.core import HostCore
-from phasestim.device.records import Records
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Records
 from phasestim.plan import encode_plan
 from phasestim_firmware import protocol
 from tests.plans import example_frames, example_plan

@@ -1,11 +1,13 @@
 """A plan made by hand, and a signal in which it finds a seizure, for tests that need no fit."""
 
+import zlib
 from itertools import combinations, islice
 
 import numpy as np
+from phasestim._native.core import ffi, lib
 from scipy.signal import lfilter
 
-from phasestim.plan import Band, Detector, Plan, Rule, Sensing, Stimulation
+from phasestim.plan import Band, Detector, Plan, Rule, Sensing, Stimulation, encode_plan
 
 UV_PER_COUNT = 0.25
 REST_COUNTS = 200
@@ -65,3 +67,27 @@ def example_frames(plan, duration_s=30, seizure_s=(15, 25), seed=0):
         during = (times_s >= seizure_s[0]) & (times_s < seizure_s[1])
         counts += during * (3 * counts + 1500 * rhythm)
     return np.round(counts).astype(np.int16)
+
+
+def largest_plan(rate_hz=500):
+    """A plan with the most channels and pairs, and its image, both at the core's limits of size."""
+    sensing = example_sensing(
+        32, rate_hz, 64, [(4, 30), (1, 4)] if rate_hz <= 500 else [(30, 80), (80, 200)], hop_s=0.1
+    )
+    plans = [
+        example_plan(sensing=sensing.changed(bands=bands, window_s=hops / 10))
+        for bands in ([band.changed(window_s=hops / 10) for band in sensing.bands] for hops in range(1, 33))
+        for hops in range(1, 9, 2)
+    ]
+    plan = max(plans, key=lambda plan: state_bytes(encode_plan(plan)))
+    body = bytearray(encode_plan(plan)[:-4].ljust(lib.PS_MAX_IMAGE_BYTES - 4))
+    body[8:12] = lib.PS_MAX_IMAGE_BYTES.to_bytes(4, "little")
+    return plan, bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+def state_bytes(image):
+    """On this machine, or 0 if the core refuses the image."""
+    size = ffi.new("uint32_t *")
+    return (
+        0 if lib.ps_check(ffi.from_buffer(np.frombuffer(image, "<u4").copy()), len(image), size) else size[0]
+    )

@@ -43,6 +43,6 @@ class WheelHook(BuildHookInterface):
 def _prebuild_for_micropython(root: Path, folder: Path) -> list[Path]:
     """The unix board's native module. If it cannot be built now, its first use tries again."""
     search_path = os.pathsep.join(filter(None, [str(root / "host"), os.environ.get("PYTHONPATH")]))
-    command = [sys.executable, "-B", "-m", "phasestim.device.toolchain.prebuilt", str(folder)]
+    command = [sys.executable, "-B", "-m", "phasestim.toolchain.prebuilt", str(folder)]
     subprocess.run(command, env=os.environ | {"PYTHONPATH": search_path}, check=False)
     return list(folder.glob("*.mpy"))

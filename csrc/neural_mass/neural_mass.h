@@ -1,7 +1,7 @@
 /* A network of Jansen-Rit populations, integrated by the classical Runge-Kutta method.
  *
  * Potentials are in mV, rates in spikes per second. The caller owns all memory and draws all noise,
- * so a run does not depend on how it is cut into calls. docs/simulation.md gives the equations.
+ * so a run does not depend on how it is cut into calls. docs/methods/simulation.md gives the equations.
  */
 #ifndef NEURAL_MASS_H
 #define NEURAL_MASS_H

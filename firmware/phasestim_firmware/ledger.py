@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .plans import LoadedPlan
-    from .stream import Stream
 
 
 class Ledger:
@@ -36,11 +35,11 @@ class Ledger:
         if core.info(INFO_THERAPIES_TODAY):
             self._stored_has_therapies = True
 
-    def count_today(self, plan: "LoadedPlan | None", running: "Stream | None") -> int:
+    def count_today(self, plan: "LoadedPlan | None", lent: bool) -> int:
         """Therapies in the ledger's last day. Only a core can read a ledger, so one is borrowed."""
         if plan is None:
             return 0
-        if running and running.ledger is self:
+        if lent:
             return plan.core.info(INFO_THERAPIES_TODAY)
         held = bytearray(LEDGER_BYTES)
         plan.core.save_ledger(held)

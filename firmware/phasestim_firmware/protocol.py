@@ -1,4 +1,4 @@
-"""The messages of the link, imported by the firmware and by the host. See docs/protocol.md."""
+"""The messages of the link, imported by the firmware and by the host. See docs/reference/protocol.md."""
 
 VERSION = 1
 

@@ -16,6 +16,7 @@ def put_status(link: "Link", controller: "Controller", uptime_s: int, last_crash
     heap_free = heap.free_bytes()
     plan, live, counters = controller.plans.plan, controller.live, controller.counters
     running = live.stream if live else controller.replay
+    lent = running.ledger if running else None
     words = (
         0,
         controller.plans.state,
@@ -28,8 +29,8 @@ def put_status(link: "Link", controller: "Controller", uptime_s: int, last_crash
         counters.windows,
         counters.detections,
         counters.therapies,
-        controller.replay_ledger.count_today(plan, running),
-        controller.live_ledger.count_today(plan, running),
+        controller.replay_ledger.count_today(plan, lent is controller.replay_ledger),
+        controller.live_ledger.count_today(plan, lent is controller.live_ledger),
         running.core.info(INFO_THERAPIES_IN_EPISODE) if running else 0,
         live.front_end.overruns if live else 0,
         live.front_end.clipped if live else 0,

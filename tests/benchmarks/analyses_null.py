@@ -12,12 +12,14 @@ from collections import defaultdict
 from scipy.stats import binom
 from threadpoolctl import threadpool_limits
 
-from phasestim.analysis.directed import analyze_directed
-from phasestim.analysis.settings import FrequencyBand, StatesSettings, TrendSettings
-from phasestim.analysis.states import analyze_states
-from phasestim.analysis.trend import analyze_trend
+from phasestim.analysis.directed.analysis import analyze_directed
+from phasestim.analysis.settings import FrequencyBand
+from phasestim.analysis.states.analysis import analyze_states
+from phasestim.analysis.states.settings import StatesSettings
+from phasestim.analysis.trend.analysis import analyze_trend
+from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.recording import read_recording
-from tests.analyses.signals import background, marked, spiking
+from tests.analysis.signals import background, marked, spiking
 
 LEVEL = 0.05
 SIGNALS = {"independent": {}, "shared source and mains": {"shared": 1.5, "mains": 1.0}}

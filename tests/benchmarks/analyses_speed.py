@@ -13,14 +13,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
-from phasestim.analysis.directed import analyze_directed
-from phasestim.analysis.settings import TrendSettings
-from phasestim.analysis.states import analyze_states
-from phasestim.analysis.trend import analyze_trend
+from phasestim.analysis.directed.analysis import analyze_directed
+from phasestim.analysis.states.analysis import analyze_states
+from phasestim.analysis.trend.analysis import analyze_trend
+from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.dsp.filters import fir_bandpass
 from phasestim.dsp.phase import unit_phasors, windowed_mpc
 from phasestim.recording import from_array
-from tests.analyses.signals import pink
+from tests.analysis.signals import pink
 from tests.benchmarks import synchrony_speed
 
 

@@ -1,4 +1,4 @@
-"""The figures of docs/simulation.md: the paper's values, and what the closed loop achieves.
+"""The figures of docs/methods/simulation.md: the paper's values, and what the closed loop achieves.
 
 python -m tests.benchmarks.closed_loop
 """
@@ -8,7 +8,7 @@ import warnings
 
 from phasestim import ComparisonSettings, PhasestimWarning, simulate_loop
 from phasestim.report.closed_loop import arm_label
-from tests.loop import paper
+from tests.simulation import paper
 
 MOST_SEIZURE_TIME, MOST_CHARGE = 0.5, 0.2
 

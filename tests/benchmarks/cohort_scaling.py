@@ -8,7 +8,7 @@ from pathlib import Path
 from distributed import Client
 
 from phasestim import cohort
-from tests.cohort.bench import cluster, write_subject
+from tests.workflows.cohorts import cluster, write_subject
 
 SUBJECTS = 4
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim.device.signal import board_signal, choose_scale
+from phasestim.core.signal import BoardSignal, choose_scale
 from phasestim.plan import Band, Sensing
 from phasestim.recording import read_recording
 from tests.core import textbook
@@ -34,7 +34,7 @@ def real(band):
             mains_hz=recording.mains_hz(),
             bands=[Band(low_hz=band[0], high_hz=band[1], pairs=list(pairwise(names)))],
         )
-        yield sensing, np.concatenate([block.frames for block in board_signal(sensing, recording)])
+        yield sensing, np.concatenate([block.frames for block in BoardSignal(sensing, recording)])
 
 
 def main():

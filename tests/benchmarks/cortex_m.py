@@ -11,10 +11,10 @@ from pathlib import Path
 from phasestim.cli.output import table
 from phasestim.errors import PhasestimError
 from phasestim.plan import encode_plan, load_plan
-from tests.plans import example_frames
+from tests.plans import example_frames, largest_plan
 from tests.toolchain import yardstick
 from tests.toolchain.counting import PROCESSORS, run_core
-from tests.toolchain.whole_firmware import CLOCK_HZ, flash_for_live_input, largest_plan, run_firmware
+from tests.toolchain.whole_firmware import CLOCK_HZ, flash_for_live_input, run_firmware
 
 PLAN_HOPS = 20
 SHOWN_FUNCTIONS = 8

@@ -10,13 +10,13 @@ import sys
 
 import numpy as np
 
-from phasestim.device.core import HostCore
-from phasestim.device.records import FIRST_FEATURE, Records
-from phasestim.device.signal import board_signal
-from phasestim.fitting.detector import Study
-from phasestim.fitting.scoring import pool_scores, score_alarms
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import FIRST_FEATURE, Records
+from phasestim.core.signal import BoardSignal
+from phasestim.fitting.detector.fit import Study
+from phasestim.fitting.evaluation.scoring import pool_scores, score_alarms
 from phasestim.plan import Plan, encode_plan
-from tests.detector.long_patient import SEIZURE_KINDS, LongPatient
+from tests.fitting.detector.long_patient import SEIZURE_KINDS, LongPatient
 
 LEAST_FOUND, MOST_FALSE_ALARMS = 0.95, 1
 
@@ -28,7 +28,7 @@ def day_scores(patient, hours):
     plans = [Plan(patient="day", sensing=fit.sensing, detector=fit.detector) for fit in fits]
     cores, words = [HostCore(encode_plan(plan)) for plan in plans], ([], [])
     day = patient.day(10, hours)
-    for block in board_signal(plans[0].sensing, day):
+    for block in BoardSignal(plans[0].sensing, day):
         for core, kept in zip(cores, words, strict=True):
             core.gap(block.gap_frames)
             kept.append(core.feed(block.frames)[:, :FIRST_FEATURE].copy())

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim.device.detect import detect
+from phasestim.core.detect import detect
 from phasestim.errors import PhasestimWarning
-from phasestim.fitting.detector import Study
+from phasestim.fitting.detector.fit import Study
 from phasestim.plan import Plan
 from phasestim.recording import from_array, read_recording
 

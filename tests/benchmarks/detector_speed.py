@@ -13,11 +13,11 @@ import warnings
 import numpy as np
 from scipy import signal
 
-from phasestim.device.detect import detect, run_core
-from phasestim.device.records import Records
-from phasestim.device.signal import board_signal
+from phasestim.core.detect import detect, run_core
+from phasestim.core.records import Records
+from phasestim.core.signal import BoardSignal
 from phasestim.errors import PhasestimWarning
-from phasestim.fitting.detector import fit_detector
+from phasestim.fitting.detector.fit import fit_detector
 from phasestim.plan import Plan, encode_plan
 from phasestim.simulation.patient import synthetic_patient
 from tests.toolchain import counting
@@ -68,8 +68,8 @@ def least_cpu_s(function, *arguments):
 
 
 def print_instructions(plan, recording):
-    frames = next(iter(board_signal(plan.sensing, recording))).frames
-    on_host = run_core(encode_plan(plan), [next(iter(board_signal(plan.sensing, recording)))])
+    frames = next(iter(BoardSignal(plan.sensing, recording))).frames
+    on_host = run_core(encode_plan(plan), [next(iter(BoardSignal(plan.sensing, recording)))])
     for arch, name in counting.PROCESSORS.items():
         run = counting.run_core(arch, plan, frames)
         per_second = run.per_channel_sample * frames.shape[1] * plan.sensing.sampling_rate_hz
@@ -89,7 +89,7 @@ def main():
     bands = ", ".join(f"{band.label} ({len(band.pairs)} pairs)" for band in sensing.bands)
     print(f"{len(sensing.features)} features of {len(sensing.channels)} channels in {bands}")
 
-    ours = Records(sensing, run_core(encode_plan(plan), board_signal(sensing, recording))).features
+    ours = Records(sensing, run_core(encode_plan(plan), BoardSignal(sensing, recording))).features
     ratios = np.median(scipy_features(sensing, recording), axis=0) / np.median(ours, axis=0)
     print(f"SciPy's features are {ratios.min():.2f} to {ratios.max():.2f} times the core's, by their medians")
     core_s, scipy_s = least_cpu_s(detect, plan, recording), least_cpu_s(scipy_features, sensing, recording)

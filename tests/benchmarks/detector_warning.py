@@ -5,12 +5,12 @@ python -m tests.benchmarks.detector_warning
 
 import statistics
 
-from phasestim.analysis.coherence_rule import BAND_HZ, WINDOW_S
-from phasestim.analysis.neighbours import neighbouring_pairs
-from phasestim.device.detect import detect
+from phasestim.analysis.coherence_drop.neighbours import neighbouring_pairs
+from phasestim.analysis.coherence_drop.rule import BAND_HZ, WINDOW_S
+from phasestim.core.detect import detect
 from phasestim.plan import Band, CoherenceWarning, Sensing
-from tests.detector.long_patient import LongPatient
-from tests.detector.planted import RATE_HZ, coherent_recording
+from tests.analysis.coherence_drop.planted import RATE_HZ, coherent_recording
+from tests.fitting.detector.long_patient import LongPatient
 from tests.plans import example_plan
 
 STEADY_HOURS, SEEDS = 12, range(100, 110)

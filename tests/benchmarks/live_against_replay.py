@@ -6,14 +6,14 @@ Run as `python -m tests.benchmarks.live_against_replay REC...`, on recordings at
 import sys
 
 from phasestim.cli.output import table
-from phasestim.device.core import HostCore
-from phasestim.device.detect import detect
-from phasestim.device.records import Records
+from phasestim.core.detect import detect
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Records
 from phasestim.fitting.fit import fit
 from phasestim.plan import encode_plan
 from phasestim.plan.hardware import suggest_hardware
 from phasestim.recording import read_recording
-from tests.hardware.bench import sensed_frames
+from tests.bench.drivers import sensed_frames
 
 
 def spans(events):

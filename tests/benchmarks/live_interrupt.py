@@ -6,14 +6,14 @@ take on the wire is added from the clock rate.
 
 import tempfile
 
+from phasestim.board.client import ask_for_repl
+from phasestim.board.install import install_firmware
 from phasestim.cli.output import table
-from phasestim.device.client import ask_for_repl
-from phasestim.device.install import install_firmware
-from phasestim.device.toolchain.emulator import qemu_command
+from phasestim.virtual.qemu import qemu_command
 from phasestim_firmware.frontend import ads1299
 from phasestim_firmware.frontend.ring_state import CHIP_BYTES
-from tests.hardware.bench import NAMES, description, settings
-from tests.hardware.stock_pico import on_pty, raw_repl
+from tests.bench.drivers import NAMES, description, settings
+from tests.firmware.pico.stock_pico import on_pty, raw_repl
 
 CLOCK_HZ = 125e6
 WIRE_S = 8 * CHIP_BYTES / ads1299._SPI_HZ + ads1299._DECODE_US / 1e6

@@ -16,7 +16,7 @@ import numpy as np
 
 from phasestim.dsp._sifter import supported_instruction_sets
 from phasestim.dsp.memd import memd, na_memd_segments
-from tests.memd.signals import RATE_HZ, eeg_like, with_noise_channels
+from tests.dsp.memd.signals import RATE_HZ, eeg_like, with_noise_channels
 
 SIGNAL_COUNT = 5
 ONE_CORE_TARGET = 30

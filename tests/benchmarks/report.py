@@ -14,7 +14,7 @@ import numpy as np
 
 import phasestim
 from phasestim.recording import Gap, from_source
-from phasestim.report.fit_report import write_fit_report
+from phasestim.report.fit.page import write_fit_report
 from tests.plans import example_plan
 
 RATE_HZ = 500

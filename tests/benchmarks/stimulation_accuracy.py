@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from tests.stimulation.signals import BACKGROUNDS, RHYTHMS, fit_quietly, names, planted, wrap
+from tests.analysis.termination.signals import BACKGROUNDS, RHYTHMS, fit_quietly, names, planted, wrap
 
 HARD_HZ = (10, 11, 22, 37, 43, 48, 52, 58, 62, 75, 100)  # the range's ends, IMF borders, beside the mains
 OUTCOMES = ("right", "some sites", "refused", "wrong")

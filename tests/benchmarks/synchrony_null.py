@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 from scipy import stats
 
-from tests.stimulation.signals import fit_quietly, planted, wrap
+from tests.analysis.termination.signals import fit_quietly, planted, wrap
 
 LEVEL = 0.05
 SHAPES = ((8, 500), (8, 250), (16, 500), (4, 256), (8, 100))  # channels, rate

@@ -6,8 +6,8 @@ python -m tests.benchmarks.synchrony_speed
 import sys
 import time
 
-from phasestim.analysis.synchrony import analyze_synchrony
-from phasestim.fitting.stimulation import fit_stimulation
+from phasestim.analysis.termination.synchrony import analyze_synchrony
+from phasestim.fitting.stimulation.fit import fit_stimulation
 from phasestim.simulation.patient import synthetic_patient
 
 TARGET_TIMES_REAL_TIME = 15

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import freqz
 
-from phasestim.device.detect import run_core
-from phasestim.device.records import Records
-from phasestim.device.reference import float_features
-from phasestim.device.signal import Block, board_signal, choose_scale
+from phasestim.core.detect import run_core
+from phasestim.core.float_model import float_features
+from phasestim.core.records import Records
+from phasestim.core.signal import Block, BoardSignal, choose_scale
 from phasestim.plan import Band, Sensing, encode_plan
 from phasestim.plan.filters import design_band
 from phasestim.recording import read_recording
@@ -51,7 +51,7 @@ def test_mpc_is_close_to_both_references_on_real_signals(real_data, file, mains_
         mains_hz=mains_hz,
         bands=[Band(low_hz=4, high_hz=30, pairs=list(itertools.pairwise(names)))],
     )
-    frames = np.concatenate([block.frames for block in board_signal(sensing, recording)])
+    frames = np.concatenate([block.frames for block in BoardSignal(sensing, recording)])
     assert largest_mpc_error(sensing, frames) < 0.002
     assert rms(textbook.errors_against_scipy(sensing, frames, textbook.same_gain)) < 0.02
 

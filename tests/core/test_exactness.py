@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasestim._sources import source_root
-from phasestim.device.core import HostCore
-from phasestim.device.records import Flag, Records
-from phasestim.device.reference import float_features
-from phasestim.device.signal import Block
+from phasestim.core.float_model import float_features
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Flag, Records
+from phasestim.core.signal import Block
 from phasestim.errors import InputError
 from phasestim.plan import encode_plan
 from phasestim.plan.filters import design_band
+from phasestim.support.sources import source_root
 from tests.plans import example_frames, example_plan, example_sensing
 
 PLAN = example_plan(bands=[(4, 30), (30, 80)])

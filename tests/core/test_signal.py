@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from phasestim.device.detect import detect
-from phasestim.device.signal import FULL_SCALE, board_signal, choose_scale
+from phasestim.core.detect import detect
+from phasestim.core.signal import FULL_SCALE, BoardSignal, choose_scale
 from phasestim.errors import InputError, PhasestimWarning
 from phasestim.plan import save_plan
 from phasestim.recording import from_array, write_edf
@@ -14,7 +14,7 @@ MICROVOLTS = example_frames(PLAN, 40, (20, 30)).T * PLAN.sensing.uv_per_count
 
 
 def counts(recording, sensing=PLAN.sensing):
-    return np.concatenate([block.frames for block in board_signal(sensing, recording)])
+    return np.concatenate([block.frames for block in BoardSignal(sensing, recording)])
 
 
 def test_channels_are_found_by_name_and_lose_their_offset():

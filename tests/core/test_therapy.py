@@ -6,9 +6,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from phasestim._native.core import lib
 
-from phasestim.device import core_module
-from phasestim.device.core import HostCore
-from phasestim.device.records import Flag, Records
+from phasestim.core import module as core_module
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Flag, Records
 from phasestim.errors import InputError
 from phasestim.plan import Limits, check_plan, encode_plan
 from tests.plans import example_frames, example_plan

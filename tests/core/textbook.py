@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from phasestim.device.core import HostCore
-from phasestim.device.records import Records
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Records
 from phasestim.plan import encode_plan
 from phasestim.plan.filters import design_band
 from tests.plans import example_plan, example_sensing

@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
-from phasestim.device import core_module
-from phasestim.device.client import BoardClient
-from phasestim.device.link import Link
+from phasestim.board.client import BoardClient
+from phasestim.board.link import Link
+from phasestim.core import module as core_module
 from phasestim_firmware.boards.base import TICKS_MASK, Board, FrontEnd, Trigger
 from phasestim_firmware.main import run
 

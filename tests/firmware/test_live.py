@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from phasestim.device.core import HostCore
-from phasestim.device.flash import flash
-from phasestim.device.records import Records
+from phasestim.board.flash import flash
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Records
 from phasestim.errors import InputError
 from phasestim.plan import encode_plan
 from phasestim_firmware import protocol, storage

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.fuzzing import words
-from phasestim.device.flash import flash
-from phasestim.device.records import Records
+from phasestim.board.flash import flash
+from phasestim.core.records import Records
 from phasestim.errors import BoardError
 from phasestim.plan import encode_plan
 from phasestim_firmware import protocol, storage

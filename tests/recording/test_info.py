@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasestim.cli.recording_options import ReadOptions
+from phasestim.cli.options.recording import ReadOptions
 from phasestim.errors import InputError, PhasestimWarning
 from phasestim.recording import describe_recording
 from tests.recording import files

@@ -36,7 +36,8 @@ def test_every_edf_and_bdf_agrees_with_edfio(real_data):
 
 
 def test_every_brainvision_file_agrees_with_mne(real_data):
-    paths = list(real_data.rglob("*.vhdr"))
+    headers = (real_data / "formats").rglob("*.vhdr")
+    paths = [path for path in headers if path.parent.name != "ant"]  # that one comes without its signal
     assert len(paths) >= 5
     for path in paths:
         recording, peer = read(path)[0], mne.io.read_raw(path, verbose="error")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import phasestim
-from phasestim.device.compare import judge
-from phasestim.device.records import FIRST_FEATURE, Records
+from phasestim.board.compare import judge
+from phasestim.core.records import FIRST_FEATURE, Records
 from tests.plans import example_plan
 from tests.report.pages import Page
 

@@ -9,9 +9,9 @@ import phasestim
 from phasestim import InputError, write_fit_report
 from phasestim.plan import Input, Provenance
 from phasestim.recording import Gap, from_source
-from phasestim.report import _seizure_views
-from phasestim.report._evidence import stimulation_evidence
-from phasestim.report._fit_figures import locking_figure
+from phasestim.report.fit import seizure_views
+from phasestim.report.fit.evidence import stimulation_evidence
+from phasestim.report.fit.figures import locking_figure
 from tests.plans import example_plan
 from tests.report.pages import AWKWARD_NAMES, Page
 
@@ -132,7 +132,7 @@ def test_thin_fits(channel_count, offset_s, settings, section, words, tmp_path, 
 
 
 def test_work_does_not_grow_with_length_channels_or_seizures(tmp_path, undrawn, monkeypatch):
-    monkeypatch.setattr(_seizure_views, "_CURVE_SAMPLES", 0)
+    monkeypatch.setattr(seizure_views, "_CURVE_SAMPLES", 0)
     noise, reads = np.random.default_rng(0).normal(0, 50, (256, 4001)), []
 
     def read(start, stop):

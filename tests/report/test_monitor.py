@@ -9,7 +9,7 @@ import pytest
 
 import phasestim
 from phasestim import BoardError, InputError, monitor
-from phasestim.device.virtual import VirtualBoard
+from phasestim.board.virtual_board import VirtualBoard
 from phasestim.recording import Gap, from_source
 from tests.plans import UV_PER_COUNT
 

@@ -15,7 +15,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 import phasestim
-from phasestim.report import monitor_screen
+from phasestim.report.monitor import screen as monitor_screen
 from tests.plans import example_plan
 from tests.report.pages import AWKWARD_NAMES
 

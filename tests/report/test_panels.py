@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phasestim
-from phasestim.device.records import FIRST_FEATURE, Records
-from phasestim.report import _panels, style
-from phasestim.report._seizure_views import all_seizures, envelope, view_seizure
+from phasestim.core.records import FIRST_FEATURE, Records
+from phasestim.report import panels, style
+from phasestim.report.fit.seizure_views import all_seizures, envelope, view_seizure
 from phasestim.report.wording import duration, listed, plan_in_words
 from tests.plans import example_plan, example_sensing
 
@@ -29,7 +29,7 @@ def test_a_series_keeps_its_extremes_and_never_bridges_a_gap(plan, count, data):
     words[:, 0] = (np.arange(count) + 1) * plan.sensing.hop_samples
     words[after_gap:, 0] += 1000 * plan.sensing.sampling_rate_hz
     values = np.random.default_rng(count).normal(size=count)
-    times_s, drawn = _panels.series(Records(plan.sensing, words), values)
+    times_s, drawn = panels.series(Records(plan.sensing, words), values)
     assert len(drawn) <= 3010
     assert (np.nanmin(drawn), np.nanmax(drawn)) == (values.min(), values.max())
     assert np.diff(times_s)[np.isfinite(np.diff(drawn))].max(initial=0) < 1000
@@ -48,7 +48,7 @@ def test_the_decisions_drawn_are_those_of_detect(recording, montage):
 def test_the_scale_on_the_traces_is_true():
     wave_uv = 100 * np.sin(np.arange(1000) * np.pi / 10)
     axes = style.new_figure()[1][0, 0]
-    _panels.draw_traces(axes, envelope(phasestim.from_array([wave_uv + 5000, wave_uv], 100), 0, 10))
+    panels.draw_traces(axes, envelope(phasestim.from_array([wave_uv + 5000, wave_uv], 100), 0, 10))
     spacing_uv, unit, *_ = axes.get_ylabel().split()
     assert unit == "\N{MICRO SIGN}V"
     assert [float(spacing_uv) * np.ptp(line.get_ydata()) for line in axes.lines] == pytest.approx([200, 200])

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim.device.records import feature_scales
-from phasestim.device.toolchain.cache import cached
-from phasestim.device.toolchain.programs import ARM_GCC, identity, require, run
-from phasestim.device.toolchain.sources import SourcePackage, fetch
+from phasestim.core.records import feature_scales
 from phasestim.plan.filters import CIC_ORDER, design_band
+from phasestim.toolchain.cache import cached
+from phasestim.toolchain.programs import ARM_GCC, identity, require, run
+from phasestim.toolchain.sources import SourcePackage, fetch
 from tests.toolchain.cortex import LINK_FLAGS, Cortex
 
 CMSIS_DSP = SourcePackage(

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from phasestim._native.core import lib
 
-from phasestim.device.toolchain.cache import cached
-from phasestim.device.toolchain.native import CPU_FLAGS, compile_core, core_folder, module_sources
-from phasestim.device.toolchain.programs import ARM_GCC, identity, require, run
 from phasestim.plan import encode_plan
+from phasestim.toolchain.cache import cached
+from phasestim.toolchain.native import CPU_FLAGS, compile_core, core_folder, module_sources
+from phasestim.toolchain.programs import ARM_GCC, identity, require, run
 from tests.toolchain.cortex import LINK_FLAGS, Cortex
 
 PROCESSORS = {"armv6m": "Cortex-M0+", "armv7emsp": "Cortex-M4"}

@@ -11,8 +11,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from phasestim.device.toolchain.native import core_folder
 from phasestim.plan import CoherenceWarning, Detector, Limits, Rule, encode_plan
+from phasestim.toolchain.native import core_folder
 from tests.plans import example_plan, example_sensing
 
 _FUZZ = Path(__file__).with_name("fuzz")

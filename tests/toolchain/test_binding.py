@@ -7,8 +7,8 @@ from pathlib import Path
 
 from phasestim._native.core import lib
 
-from phasestim.device.toolchain.native import native_module
 from phasestim.plan import encode_plan
+from phasestim.toolchain.native import native_module
 from tests.plans import example_plan
 
 SEALED = bytes(range(60)) + zlib.crc32(bytes(range(60))).to_bytes(4, "little")

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 import phasestim_firmware
-from phasestim.device.toolchain import prebuilt
-from phasestim.device.toolchain.build import firmware_folder
-from phasestim.device.toolchain.native import MODULE_FILE, core_folder, native_module
-from phasestim.device.toolchain.sources import micropython_source
 from phasestim.errors import BoardError
+from phasestim.toolchain import prebuilt
+from phasestim.toolchain.build import firmware_folder
+from phasestim.toolchain.native import MODULE_FILE, core_folder, native_module
+from phasestim.toolchain.sources import micropython_source
 
 # From MicroPython's py/persistentcode.h.
 ARCHITECTURE_CODES = {"x64": 2, "armv6m": 4, "armv7emsp": 7}

@@ -6,14 +6,14 @@ import time
 
 import pytest
 
-from phasestim.device.toolchain.cache import cached, is_cached
 from phasestim.errors import InputError
+from phasestim.toolchain.cache import cached, is_cached
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
 
 BUILDER = """
 import sys, time
-from phasestim.device.toolchain.cache import cached
+from phasestim.toolchain.cache import cached
 
 def build(folder):
     print("building", flush=True)

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phasestim.device.core import HostCore
-from phasestim.device.toolchain.native import CPU_FLAGS
-from phasestim.device.toolchain.programs import ARM_GCC
+from phasestim.core.host_core import HostCore
 from phasestim.plan import encode_plan
+from phasestim.toolchain.native import CPU_FLAGS
+from phasestim.toolchain.programs import ARM_GCC
 from tests.plans import example_plan, example_sensing
 from tests.toolchain.cortex import LINK_FLAGS, Cortex
 from tests.toolchain.counting import PROCESSORS, core_elf, run_core

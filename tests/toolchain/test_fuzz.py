@@ -3,7 +3,7 @@ import shutil
 import pytest
 from phasestim._native.core import lib
 
-from phasestim.device.toolchain.native import core_folder
+from phasestim.toolchain.native import core_folder
 from tests.toolchain.fuzz_core import FuzzFailure, fuzz
 
 CASES = 1500

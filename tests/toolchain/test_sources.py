@@ -7,8 +7,8 @@ import tarfile
 
 import pytest
 
-from phasestim.device.toolchain.sources import SourcePackage, fetch
 from phasestim.errors import BoardError
+from phasestim.toolchain.sources import SourcePackage, fetch
 
 METADATA = "Metadata-Version: 2.1\nName: tiny\nVersion: 1.0\n"
 BACKEND = f"""

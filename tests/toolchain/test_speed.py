@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from phasestim.device.core import HostCore
-from phasestim.device.records import Records
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import Records
 from phasestim.plan import encode_plan
 from tests.toolchain import yardstick
 from tests.toolchain.cmsis import fft_instructions

@@ -4,18 +4,18 @@ import subprocess
 
 import pytest
 
-from phasestim._sources import source_root
-from phasestim.device.toolchain.native import (
+from phasestim.errors import BoardError
+from phasestim.support.sources import source_root
+from phasestim.toolchain.native import (
     ARCHITECTURES,
     builds_x64,
     compile_core,
     core_folder,
     native_module,
 )
-from phasestim.device.toolchain.port import PORT_FLAGS, micropython_image
-from phasestim.device.toolchain.programs import ARM_GCC
-from phasestim.device.toolchain.sources import micropython_source
-from phasestim.errors import BoardError
+from phasestim.toolchain.port import PORT_FLAGS, micropython_image
+from phasestim.toolchain.programs import ARM_GCC
+from phasestim.toolchain.sources import micropython_source
 
 WARNINGS = ("-Werror", "-Wall", "-Wextra", "-Wshadow", "-Wstrict-prototypes", "-Wvla", "-Wdouble-promotion")
 # MicroPython's macros, which the binding and the port expand, would not pass these.

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim.device.records import Records
-from phasestim.device.reference import FloatModel
-from phasestim.device.toolchain.programs import ARM_GCC
+from phasestim.core.float_model import FloatModel
+from phasestim.core.records import Records
 from phasestim.plan.filters import design_band
+from phasestim.toolchain.programs import ARM_GCC
 from tests.plans import example_frames, example_plan
 from tests.toolchain.cmsis import run_peer
 from tests.toolchain.counting import PROCESSORS, run_core

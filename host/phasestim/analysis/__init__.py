@@ -1,1 +1,1 @@
-"""The published analyses, one module each."""
+"""The published analyses, a folder for each paper, and the statistics that they share."""

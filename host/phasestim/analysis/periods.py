@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from phasestim._files import PathLike
 from phasestim.analysis.settings import FrequencyBand
 from phasestim.errors import InputError, warn
 from phasestim.recording import Recording, read_recording
+from phasestim.support.files import PathLike
 
 __all__ = ["Recordings", "Skipped"]
 

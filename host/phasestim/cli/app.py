@@ -29,8 +29,8 @@ COMMANDS = {
     "hil": ("hil", "Run the test suite against a board."),
     "firmware": ("firmware", "Build the firmware, or put it on a board."),
     "hardware": ("hardware", "Describe a board's electrodes and trigger pins."),
-    "analyze": ("analyze", "Apply a published analysis to recordings."),
-    "simulate": ("simulate", "Record a virtual patient, or close the loop on it."),
+    "analyze": ("analyze.group", "Apply a published analysis to recordings."),
+    "simulate": ("simulate.command", "Record a virtual patient, or close the loop on it."),
     "cohort": ("cohort", "Fit and evaluate every subject of a BIDS data set."),
 }
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.board_options import BoardOption, StateOption
+from phasestim.cli.options.board import BoardOption, StateOption
 from phasestim.cli.output import JsonOption, emit, progress_bar, table
 from phasestim.errors import BoardError
 
 if TYPE_CHECKING:
-    from phasestim.device.replies import BoardState
-    from phasestim.device.status import Status
+    from phasestim.board.replies import BoardState
+    from phasestim.board.status import Status
 
 
 def flash(
@@ -33,7 +33,7 @@ def flash(
 
     Example: phasestim flash plan.json --board sim --state board/
     """
-    from phasestim.device.flash import flash as flash_plan
+    from phasestim.board.flash import flash as flash_plan
 
     done = flash_plan(plan, board, state, force=force, replay_only=replay_only)
     summary = (
@@ -56,7 +56,7 @@ def status(
 
     Example: phasestim status --board sim --state board/ --save-signal events/
     """
-    from phasestim.device.status import status as read_status
+    from phasestim.board.status import status as read_status
 
     with progress_bar() as progress:
         found = read_status(board, state, save_signal=save_signal, progress=progress)
@@ -77,7 +77,7 @@ def arm(
 
     Example: phasestim arm --board /dev/ttyACM0
     """
-    from phasestim.device.arming import arm as arm_board
+    from phasestim.board.arming import arm as arm_board
 
     with progress_bar() as progress:
         found = arm_board(board, state, duration_s=duration_s, progress=progress)
@@ -90,7 +90,7 @@ def disarm(board: BoardOption, state: StateOption = None, as_json: JsonOption = 
 
     Example: phasestim disarm --board /dev/ttyACM0
     """
-    from phasestim.device.arming import disarm as disarm_board
+    from phasestim.board.arming import disarm as disarm_board
 
     emit(disarm_board(board, state), "The board is disarmed, and its outputs are low.", as_json)
 
@@ -108,7 +108,7 @@ def serve(
 
     Example: phasestim serve --board sim --state board/
     """
-    from phasestim.device.serve import serve as serve_board
+    from phasestim.board.serve import serve as serve_board
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), serve_board(board, state) as running:

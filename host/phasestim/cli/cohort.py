@@ -5,17 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.detector_options import FalseAlarmsOption, MaxChannelsOption, WarningChoice, WarningOption
+from phasestim.cli.options.fit import FitOptions, with_cohort_fit_options
+from phasestim.cli.options.recording import ReadOptions, with_cohort_options
 from phasestim.cli.output import JsonOption, SeedOption, emit, note, progress_bar, table
-from phasestim.cli.recording_options import ReadOptions, with_cohort_options
-from phasestim.cli.stimulation_options import (
-    AmplitudeOption,
-    ContactAreaOption,
-    PulseWidthOption,
-    Rule,
-    RuleOption,
-    SenseOnlyOption,
-)
 from phasestim.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,10 +19,12 @@ def register(app: typer.Typer) -> None:
 
 
 @with_cohort_options
+@with_cohort_fit_options
 def _cohort(
     bids_dir: Annotated[Path, typer.Argument(metavar="BIDS_DIR", help="The folder with the sub-* folders.")],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT", help="The folder for the results.")],
     reading: ReadOptions,
+    settings: FitOptions,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes. By default, one for each core.")
     ] = None,
@@ -38,14 +32,6 @@ def _cohort(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Also redo the subjects that are done.")] = False,
-    sense_only: SenseOnlyOption = False,
-    amplitude_ma: AmplitudeOption = None,
-    pulse_width_us: PulseWidthOption = None,
-    contact_area_cm2: ContactAreaOption = None,
-    rule: RuleOption = Rule.chance,
-    false_alarms_per_hour: FalseAlarmsOption = 0.1,
-    warning: WarningOption = WarningChoice.off,
-    max_channels: MaxChannelsOption = 32,
     seed: SeedOption = 0,
     as_json: JsonOption = False,
 ) -> None:
@@ -67,14 +53,7 @@ def _cohort(
             reading=reading.shared(),
             progress=progress,
             seed=seed,
-            sense_only=sense_only,
-            amplitude_ma=amplitude_ma,
-            pulse_width_us=pulse_width_us,
-            contact_area_cm2=contact_area_cm2,
-            rule=rule.value,
-            false_alarms_per_hour=false_alarms_per_hour,
-            warning=warning.value,
-            max_channels=max_channels,
+            **settings,
         )
     emit(result, _summary(result), as_json)
     for row in result.subjects:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim._files import check_outputs
+from phasestim.cli.options.recording import ReadOptions, RecordingArgument, with_replay_options
 from phasestim.cli.output import JsonOption, emit, progress_bar, table
-from phasestim.cli.recording_options import ReadOptions, RecordingArgument, with_replay_options
+from phasestim.support.files import check_outputs
 
 if TYPE_CHECKING:
-    from phasestim.device.detect import Detections
+    from phasestim.core.detect import Detections
 
 
 def register(app: typer.Typer) -> None:
@@ -32,7 +32,7 @@ def _detect(
 
     Example: phasestim detect plan.json night.edf -o events.tsv
     """
-    from phasestim.device.detect import detect
+    from phasestim.core.detect import detect
     from phasestim.plan import load_plan
 
     check_outputs([out], [plan_path, path, *map(Path, reading.events)])
@@ -40,7 +40,7 @@ def _detect(
     with progress_bar() as progress:
         found = detect(plan, recording, progress=progress)
     if out:
-        from phasestim.fitting.scoring import write_events_tsv
+        from phasestim.fitting.evaluation.scoring import write_events_tsv
 
         write_events_tsv(
             out, [(event.onset_s, event.offset_s) for event in found.detections], found.duration_s

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from phasestim.cli.detector_options import FalseAlarmsOption, MaxChannelsOption, WarningChoice, WarningOption
+from phasestim.cli.options.fit import FitOptions, with_detector_options
+from phasestim.cli.options.prediction import HorizonOption, OccurrenceOption, prediction_summary
+from phasestim.cli.options.recording import ReadOptions, RecordingsArgument, with_read_options
 from phasestim.cli.output import JsonOption, SeedOption, emit, progress_bar, table
-from phasestim.cli.prediction import HorizonOption, OccurrenceOption, prediction_summary
-from phasestim.cli.recording_options import ReadOptions, RecordingsArgument, with_read_options
 
 if TYPE_CHECKING:
-    from phasestim.fitting.evaluate import Evaluation
-    from phasestim.fitting.scoring import RecordScore, Scores
+    from phasestim.fitting.evaluation.evaluate import Evaluation
+    from phasestim.fitting.evaluation.scoring import RecordScore, Scores
 
 
 def register(app: typer.Typer) -> None:
@@ -19,12 +19,11 @@ def register(app: typer.Typer) -> None:
 
 
 @with_read_options
+@with_detector_options
 def _evaluate(
     paths: RecordingsArgument,
     reading: ReadOptions,
-    false_alarms_per_hour: FalseAlarmsOption = 0.1,
-    max_channels: MaxChannelsOption = 32,
-    warning: WarningOption = WarningChoice.off,
+    settings: FitOptions,
     horizon_s: HorizonOption = 10.0,
     occurrence_s: OccurrenceOption = 600.0,
     seed: SeedOption = 0,
@@ -34,18 +33,16 @@ def _evaluate(
 
     Example: phasestim evaluate seizure1.edf seizure2.edf seizure3.edf night.edf
     """
-    from phasestim.fitting.evaluate import evaluate
+    from phasestim.fitting.evaluation.evaluate import evaluate
 
     with progress_bar() as progress:
         result = evaluate(
             reading.open_all(paths),
             seed=seed,
-            false_alarms_per_hour=false_alarms_per_hour,
-            max_channels=max_channels,
-            warning=warning.value,
             horizon_s=horizon_s,
             occurrence_s=occurrence_s,
             progress=progress,
+            **settings,
         )
     emit(result, _summary(result), as_json)
 

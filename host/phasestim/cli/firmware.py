@@ -26,7 +26,7 @@ def build(
 
     Example: phasestim firmware build --arch armv6m --out build/
     """
-    from phasestim.device.toolchain.build import build_firmware
+    from phasestim.toolchain.build import build_firmware
 
     with progress_bar() as progress:
         builds = build_firmware(arch or (), out, progress)
@@ -47,7 +47,7 @@ def install(
 
     Example: phasestim firmware install --board /dev/ttyACM0
     """
-    from phasestim.device.install import install_firmware
+    from phasestim.board.install import install_firmware
 
     with progress_bar() as progress:
         done = install_firmware(port, progress)

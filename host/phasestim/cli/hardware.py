@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.board_options import BoardOption, StateOption
+from phasestim.cli.options.board import BoardOption, StateOption
+from phasestim.cli.options.recording import ReadOptions, RecordingArgument, with_replay_options
 from phasestim.cli.output import JsonOption, emit, progress_bar, table
-from phasestim.cli.recording_options import ReadOptions, RecordingArgument, with_replay_options
 
 if TYPE_CHECKING:
-    from phasestim.device.hardware import BoardHardware
+    from phasestim.board.hardware import BoardHardware
     from phasestim.plan.hardware import Hardware
 
 
@@ -27,7 +27,7 @@ def template(
 
     Example: phasestim hardware template plan.json -o board.json
     """
-    from phasestim.device.hardware import write_hardware_template
+    from phasestim.board.hardware import write_hardware_template
 
     hardware = write_hardware_template(plan, out, front_end=front_end.lower(), force=force)
     emit(hardware, f"{_wiring_table(hardware)}\n\nWrote {out}.", as_json)
@@ -43,7 +43,7 @@ def set_description(
 
     Example: phasestim hardware set board.json --board /dev/ttyACM0
     """
-    from phasestim.device.hardware import set_hardware
+    from phasestim.board.hardware import set_hardware
 
     _report(set_hardware(file, board, state), as_json)
 
@@ -53,7 +53,7 @@ def show(board: BoardOption, state: StateOption = None, as_json: JsonOption = Fa
 
     Example: phasestim hardware show --board /dev/ttyACM0
     """
-    from phasestim.device.hardware import read_hardware
+    from phasestim.board.hardware import read_hardware
 
     _report(read_hardware(board, state), as_json)
 
@@ -63,7 +63,7 @@ def clear(board: BoardOption, state: StateOption = None, as_json: JsonOption = F
 
     Example: phasestim hardware clear --board /dev/ttyACM0
     """
-    from phasestim.device.hardware import set_hardware
+    from phasestim.board.hardware import set_hardware
 
     _report(set_hardware(None, board, state), as_json)
 
@@ -83,7 +83,7 @@ def connect(
 
     Example: phasestim hardware connect seizure.edf --board sim --state board/
     """
-    from phasestim.device.hardware import connect_recording
+    from phasestim.board.hardware import connect_recording
 
     opened = options.open(recording)
     with progress_bar() as progress:
@@ -105,7 +105,7 @@ def pulses(
 
     Example: phasestim hardware pulses --state board/
     """
-    from phasestim.device.bench import measure_bursts
+    from phasestim.virtual.bench import measure_bursts
 
     bursts = measure_bursts(state)
     rows = [

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from phasestim.cli.board_options import BoardOption, StateOption
+from phasestim.cli.options.board import BoardOption, StateOption
 from phasestim.cli.output import JsonOption, emit
 
 
@@ -38,7 +38,7 @@ def hil(
 
     Example: phasestim hil --board sim
     """
-    from phasestim.device.hil import hil as run_suite
+    from phasestim.board.hil import hil as run_suite
 
     result = run_suite(
         board,

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from phasestim.cli.options.recording import ReadOptions, RecordingArgument, left_out_text, with_read_options
 from phasestim.cli.output import JsonOption, emit, jsonable, progress_bar, table
-from phasestim.cli.recording_options import ReadOptions, RecordingArgument, left_out_text, with_read_options
 
 if TYPE_CHECKING:
     from phasestim.recording import RecordingInfo
@@ -33,8 +33,8 @@ def info(recording: RecordingArgument, options: ReadOptions, as_json: JsonOption
 
 
 def _summary(found: "RecordingInfo") -> str:
-    from phasestim._words import listed
-    from phasestim.recording._seizures import seconds
+    from phasestim.recording.seizures import seconds
+    from phasestim.support.words import listed
 
     began = f", from {found.start_clock}" if found.start_clock else ""
     gaps = (f"{seconds(gap.start_s)} to {seconds(gap.end_s)}" for gap in found.gaps)

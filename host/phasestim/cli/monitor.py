@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.board_options import BoardOption, StateOption
-from phasestim.cli.output import JsonOption, emit, note, printable
-from phasestim.cli.recording_options import ReadOptions, with_replay_options
+from phasestim.cli.options.board import BoardOption, StateOption
+from phasestim.cli.options.recording import ReadOptions, with_replay_options
+from phasestim.cli.output import JsonOption, emit, note
 from phasestim.errors import InputError
+from phasestim.support.words import printable
 
 if TYPE_CHECKING:
-    from phasestim.device.monitor import Snapshot
+    from phasestim.board.monitor import Snapshot
 
 
 def register(app: typer.Typer) -> None:
@@ -54,8 +55,8 @@ def _monitor(
     if replay is None and reading != ReadOptions():
         raise InputError("The options for reading a recording need --replay REC.")
     with _stop_on_signals() as stop:
-        from phasestim.device.monitor import LEFT_IN_WORDS, monitor
-        from phasestim.report.monitor_text import summary
+        from phasestim.board.monitor import LEFT_IN_WORDS, monitor
+        from phasestim.report.monitor.text import summary
 
         played = reading.open(replay, quiet=True) if replay else None
         hint = "Ctrl-C stops" + (
@@ -99,8 +100,8 @@ def _display(as_json: bool, hint: str) -> Iterator[Callable[["Snapshot"], None]]
     """A screen on a terminal, and lines anywhere else. JSON keeps standard output to itself."""
     from rich.console import Console
 
-    from phasestim.report.monitor_screen import live_screen
-    from phasestim.report.monitor_text import Log
+    from phasestim.report.monitor.screen import live_screen
+    from phasestim.report.monitor.text import Log
 
     stream = sys.stderr if as_json else sys.stdout
     console = Console(file=stream)

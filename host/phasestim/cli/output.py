@@ -11,7 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from phasestim._progress import Progress, no_progress
+from phasestim.support.progress import Progress, no_progress
+from phasestim.support.words import printable
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of every random choice.")]
@@ -19,17 +20,12 @@ SeedOption = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="S
 
 def emit(result: object, summary: str, as_json: bool) -> None:
     """Print a command's result: `result` as JSON, or `summary` for a person."""
-    print(json.dumps(jsonable(result), indent=2, allow_nan=False) if as_json else printable(summary))
+    print(json.dumps(jsonable(result), indent=2, allow_nan=False) if as_json else printable(summary, "\n"))
 
 
 def note(message: str) -> None:
     """Print a message on standard error."""
-    print(printable(message), file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """Replace control characters, so that a label in a file cannot drive the terminal."""
-    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+    print(printable(message, "\n"), file=sys.stderr)
 
 
 def jsonable(value: Any) -> Any:

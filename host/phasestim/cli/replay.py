@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim._files import check_outputs
-from phasestim.cli.board_options import BoardOption, StateOption
 from phasestim.cli.detect import events_summary
+from phasestim.cli.options.board import BoardOption, StateOption
+from phasestim.cli.options.recording import ReadOptions, RecordingArgument, with_replay_options
 from phasestim.cli.output import JsonOption, emit, note, progress_bar
-from phasestim.cli.recording_options import ReadOptions, RecordingArgument, with_replay_options
+from phasestim.support.files import check_outputs
 
 if TYPE_CHECKING:
-    from phasestim.device.compare import Comparison
-    from phasestim.device.replay import Replayed
+    from phasestim.board.compare import Comparison
+    from phasestim.board.replay import Replayed
 
 
 @with_replay_options
@@ -31,7 +31,7 @@ def replay(
 
     Example: phasestim replay seizure5.edf --board sim --state board/
     """
-    from phasestim.device.replay import replay as replay_recording
+    from phasestim.board.replay import replay as replay_recording
 
     opened = options.open(recording, quiet=True)
     with progress_bar() as progress:
@@ -52,14 +52,14 @@ def compare(
 
     Example: phasestim compare seizure5.edf --board sim --state board/
     """
-    from phasestim.device.compare import compare as compare_recording
+    from phasestim.board.compare import compare as compare_recording
 
     opened = options.open(recording, quiet=True)
     check_outputs([report], [opened.path])
     with progress_bar() as progress:
         result = compare_recording(opened, board, state, progress=progress)
     if report:
-        from phasestim.report.comparison_report import write_comparison_report
+        from phasestim.report.comparison import write_comparison_report
 
         write_comparison_report(result, report, opened.name)
         note(f"Wrote {report}.")
@@ -83,7 +83,7 @@ def describe_replay(result: "Replayed") -> str:
 
 
 def describe_comparison(result: "Comparison") -> str:
-    from phasestim.device.compare import MPC_TOLERANCE
+    from phasestim.board.compare import MPC_TOLERANCE
 
     lines = [
         f"{'PASS' if result.passed else 'FAIL'}: {result.board} with plan {result.plan_crc:08x}",

@@ -8,12 +8,12 @@ from typing import Literal, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasestim._process import core_count
-from phasestim._progress import Progress, no_progress
 from phasestim.dsp import _memd_checks as checks
 from phasestim.dsp._directions import even_directions, hammersley_directions
 from phasestim.dsp._sifter import Sifting, sift_modes
 from phasestim.errors import InputError
+from phasestim.support.process import core_count
+from phasestim.support.progress import Progress, no_progress
 
 __all__ = ["memd", "na_memd", "na_memd_segments"]
 

@@ -5,25 +5,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from phasestim._files import PathLike
-from phasestim._progress import Progress, no_progress
 from phasestim._version import __version__
-from phasestim._words import listed
 from phasestim.analysis.periods import Recordings, open_recordings
-from phasestim.analysis.synchrony_settings import SHORTEST_WINDOW_S, WINDOW_S
-from phasestim.device.core import HostCore
+from phasestim.analysis.termination.settings import SHORTEST_WINDOW_S, WINDOW_S
+from phasestim.core.host_core import HostCore
 from phasestim.errors import InputError, noting_warnings, warn
-from phasestim.fitting.detector import check_detector_settings, fit_detector
+from phasestim.fitting.detector.fit import check_detector_settings, fit_detector
 from phasestim.fitting.patient_label import patient_label
 from phasestim.fitting.plan_rate import plan_rate_hz
-from phasestim.fitting.stimulation import fit_stimulation
+from phasestim.fitting.stimulation.fit import fit_stimulation
 from phasestim.plan import Input, Limits, Plan, Provenance, Stimulation, encode_plan
-from phasestim.plan._schema import validated
 from phasestim.plan.hardware import Hardware, check_fit, load_hardware
 from phasestim.plan.safety import check_therapy
+from phasestim.plan.schema import validated
 from phasestim.plan.sensing import MAX_CHANNELS
 from phasestim.recording import Recording, align_recordings
-from phasestim.recording._names import name_key
+from phasestim.recording.names import name_key
+from phasestim.support.files import PathLike
+from phasestim.support.progress import Progress, no_progress
+from phasestim.support.words import listed
 
 __all__ = ["FitSettings", "fit"]
 
@@ -147,7 +147,7 @@ def _stimulation(
     evidence, sites, reason = {"stimulation": found.evidence}, found.channels, found.reason
     frequency_hz = settings.frequency_hz or found.frequency_hz
     if settings.sites == "drivers":
-        from phasestim.analysis.directed import driver_sites
+        from phasestim.analysis.directed.analysis import driver_sites
 
         sites = tuple(driver_sites(list(aligned), seed=settings.seed))
         shared = [site for site in sites if site in found.channels]

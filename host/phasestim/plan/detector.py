@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from phasestim.plan._schema import Model, Name
+from phasestim.plan.schema import Model, Name
 from phasestim.plan.sensing import Sensing
 
 MAX_RULES, MAX_TERMS = 4, 256

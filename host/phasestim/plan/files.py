@@ -3,11 +3,11 @@
 import json
 from typing import Any
 
-from phasestim._files import PathLike, write_atomically
-from phasestim._text import read_text
 from phasestim.errors import InputError
-from phasestim.plan._schema import parse_json, validated
 from phasestim.plan.model import FORMAT, Plan
+from phasestim.plan.schema import parse_json, validated
+from phasestim.support.files import PathLike, write_atomically
+from phasestim.support.text import read_text
 
 MAX_PLAN_BYTES = 16 * 2**20
 _LINE_WIDTH = 110

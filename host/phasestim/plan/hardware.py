@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from phasestim._files import PathLike, write_atomically
-from phasestim._text import read_text
 from phasestim.errors import InputError
-from phasestim.plan._schema import Model, Name, parse_json, validated
 from phasestim.plan.model import Plan
-from phasestim.recording._montage import is_bipolar_already
+from phasestim.plan.schema import Model, Name, parse_json, validated
+from phasestim.recording.montage import is_bipolar_already
+from phasestim.support.files import PathLike, write_atomically
+from phasestim.support.text import read_text
 from phasestim_firmware.frontend import wiring
 from phasestim_firmware.protocol import MAX_DESCRIPTION_BYTES
 

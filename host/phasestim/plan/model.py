@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from phasestim.plan._schema import Model, Name
 from phasestim.plan.detector import CoherenceWarning, Detector
+from phasestim.plan.schema import Model, Name
 from phasestim.plan.sensing import Sensing
 from phasestim.plan.therapy import Limits, Stimulation
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from phasestim.plan._schema import Model, Name, refuse_repeats
+from phasestim.plan.schema import Model, Name, refuse_repeats
 
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 2048
 MAX_CHANNELS, MAX_PAIRS, MAX_BANDS = 32, 64, 6

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from phasestim.plan._schema import Model, Name, refuse_repeats
+from phasestim.plan.schema import Model, Name, refuse_repeats
 
 MAX_SITES = 256
 _Positive = Annotated[float, Field(gt=0, le=1e6)]

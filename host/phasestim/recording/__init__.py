@@ -7,8 +7,8 @@ from phasestim.recording._info import RecordingInfo, describe_recording
 from phasestim.recording._memory import from_array, from_source
 from phasestim.recording._model import Gap, Recording
 from phasestim.recording._read import read_recording
-from phasestim.recording._seizures import Seizure
-from phasestim.recording._source import Mark
+from phasestim.recording.seizures import Seizure
+from phasestim.recording.source import Mark
 
 __all__ = [
     "Gap",

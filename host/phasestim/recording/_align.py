@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._model import Recording
-from phasestim.recording._names import name_key
+from phasestim.recording.names import name_key
+from phasestim.support.words import listed
 
 
 def align_recordings(recordings: Iterable[Recording]) -> list[Recording]:

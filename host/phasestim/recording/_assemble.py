@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
-from phasestim.recording import _spans, _units
+from phasestim.recording import _units, intervals
 from phasestim.recording._memory import whole_recording
 from phasestim.recording._model import Recording
-from phasestim.recording._names import distinct_names, name_key, not_brain_reasons
 from phasestim.recording._quality import find_dead, find_nan, judge_nan, typical_spreads
 from phasestim.recording._signals import Signals
-from phasestim.recording._source import GAP_LABEL, Channel, Contents, Mark, Source, check_size
+from phasestim.recording.names import distinct_names, name_key, not_brain_reasons
+from phasestim.recording.source import GAP_LABEL, Channel, Contents, Mark, Source, check_size
+from phasestim.support.words import listed
 
 
 def assemble(
@@ -119,7 +119,7 @@ def _without_skipped(source: Source, marks: Sequence[Mark]) -> Source:
     if not times_s:
         return source
     skipped = np.rint(np.array([t for t in times_s if math.isfinite(sum(t))]) * source.rate_hz)
-    gaps = _spans.union([source.gaps, skipped.clip(0, source.count)])
+    gaps = intervals.union([source.gaps, skipped.clip(0, source.count)])
     if len(gaps) and gaps[-1, 0] > 0 and gaps[-1, 1] == source.count:
         return replace(source, count=int(gaps[-1, 0]), gaps=gaps[:-1])
     return replace(source, gaps=gaps)

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from phasestim._files import PathLike
-from phasestim._text import read_text, sibling
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import SEPARATORS, is_missing, number, split
-from phasestim.recording._names import distinct_names, name_key
-from phasestim.recording._source import Channel
+from phasestim.recording.names import distinct_names, name_key
+from phasestim.recording.source import Channel
+from phasestim.support.files import PathLike
+from phasestim.support.text import read_text, sibling
+from phasestim.support.words import listed
 
 _RECORDING = re.compile(r"sub-.*_i?eeg\.(edf|bdf|vhdr|set|fif|mefd)", re.IGNORECASE)
 _BRAIN_TYPES = {"EEG", "SEEG", "ECOG", "DBS", "IEEG", "LFP"}

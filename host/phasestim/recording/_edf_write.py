@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim._files import PathLike, atomic_path
 from phasestim.errors import InputError
-from phasestim.recording import _spans
+from phasestim.recording import intervals
 from phasestim.recording._formats.edf_header import BLOCK_BYTES, SIGNAL_FIELD_BYTES
 from phasestim.recording._model import Recording
-from phasestim.recording._source import GAP_LABEL, Samples, block_length
+from phasestim.recording.source import GAP_LABEL, Samples, block_length
+from phasestim.support.files import PathLike, atomic_path
 
 _FULL_SCALE = 32767
 _LARGEST_UV = 9_999_999  # Eight characters, with the sign.
@@ -52,7 +52,7 @@ def _record_shape(rate_hz: float) -> tuple[int, float]:
 def _limits_uv(recording: Recording) -> Samples:
     """Return each channel's physical minimum and maximum, as numbers that 8 characters hold exactly."""
     low, high = np.full((2, len(recording.channels)), [[np.inf], [-np.inf]])
-    for start, stop in _spans.blocks(recording.stretches(), block_length(len(low))):
+    for start, stop in intervals.blocks(recording.stretches(), block_length(len(low))):
         samples = recording.read(start, stop)
         low, high = np.minimum(low, samples.min(axis=1)), np.maximum(high, samples.max(axis=1))
     margin = 0.01 * (high - low) + 1e-3
@@ -90,7 +90,7 @@ def _annotations(
 ) -> NDArray[np.int16]:
     """Return each record's annotation field: its time stamp, then its share of the marks."""
     rate_hz = recording.sampling_rate_hz
-    skipped = _spans.complement(np.array(recording.stretches()), record_count * per_record) / rate_hz
+    skipped = intervals.complement(np.array(recording.stretches()), record_count * per_record) / rate_hz
     marks = [(seizure.onset_s, seizure.offset_s, "seizure") for seizure in recording.seizures]
     marks += [(time_s, None, re.sub(r"[\0-\x1f]", " ", text)) for time_s, text in notes]
     marks += [(start_s, end_s, GAP_LABEL) for start_s, end_s in skipped]

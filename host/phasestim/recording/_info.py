@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from phasestim._progress import Progress, no_progress
-from phasestim.recording import _spans
+from phasestim.recording import intervals
 from phasestim.recording._marks.clock import clock_text
 from phasestim.recording._model import Gap, Recording
 from phasestim.recording._read import read_recording
-from phasestim.recording._seizures import Seizure
-from phasestim.recording._source import Mark, block_length
+from phasestim.recording.seizures import Seizure
+from phasestim.recording.source import Mark, block_length
+from phasestim.support.progress import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def describe_recording(source: Any, *, progress: Progress = no_progress, **optio
 
 def _rms_uv(recording: Recording, progress: Progress) -> tuple[float, ...]:
     squares, count = np.zeros(len(recording.channels)), 0
-    for start, stop in _spans.blocks(recording.stretches(), block_length(len(squares))):
+    for start, stop in intervals.blocks(recording.stretches(), block_length(len(squares))):
         samples = recording.read(start, stop)
         squares += np.einsum("ij,ij->i", samples, samples)
         count += stop - start

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phasestim.errors import InputError
-from phasestim.recording import _spans
+from phasestim.recording import intervals
 from phasestim.recording._model import Gap, Recording
-from phasestim.recording._names import distinct_names
 from phasestim.recording._quality import find_nan, judge_nan
-from phasestim.recording._seizures import SeizureLike
 from phasestim.recording._signals import Derivation, Signals
-from phasestim.recording._source import Samples, Source, check_size
+from phasestim.recording.names import distinct_names
+from phasestim.recording.seizures import SeizureLike
+from phasestim.recording.source import Samples, Source, check_size
 
 
 def from_array(
@@ -65,7 +65,7 @@ def from_source(
         partial(_read_function_rows, read, len(names)),
         int(sample_count),
         float(sampling_rate_hz),
-        _spans.union([np.clip(spans, 0, sample_count)]),
+        intervals.union([np.clip(spans, 0, sample_count)]),
     )
     signals = Signals(source, names, np.ones(len(names)))
     return whole_recording(name, signals, range(len(names))).with_seizures(seizures)

@@ -9,15 +9,15 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError
-from phasestim.recording import _spans
-from phasestim.recording._montage import bipolar_pairs, is_bipolar_already
-from phasestim.recording._names import bare_name, name_key
+from phasestim.recording import intervals
 from phasestim.recording._resample import Resampler
-from phasestim.recording._seizures import Seizure, SeizureLike, checked_seizures
 from phasestim.recording._signals import Derivation, Signals
-from phasestim.recording._source import Mark, Samples, check_rate
+from phasestim.recording.montage import bipolar_pairs, is_bipolar_already
+from phasestim.recording.names import bare_name, name_key
+from phasestim.recording.seizures import Seizure, SeizureLike, checked_seizures
+from phasestim.recording.source import Mark, Samples, check_rate
+from phasestim.support.words import listed
 
 Montage = Literal["as-recorded", "bipolar", "average"]
 
@@ -81,7 +81,7 @@ class Recording:
 
     def stretches(self) -> list[tuple[int, int]]:
         """Return the gap-free (start, stop) sample ranges."""
-        return [(a, b) for a, b in _spans.complement(self._gap_spans, self.sample_count).tolist()]
+        return [(a, b) for a, b in intervals.complement(self._gap_spans, self.sample_count).tolist()]
 
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Return a new (channel, sample) array in microvolts, NaN in gaps, cut short at the end."""
@@ -93,7 +93,7 @@ class Recording:
         if self._resampler:
             return self._resampler.read(read_stored, len(self.channels), start, stop)
         samples = read_stored(start, stop)
-        for first, last in _spans.within(self._gap_spans, start, stop):
+        for first, last in intervals.within(self._gap_spans, start, stop):
             samples[:, first - start : last - start] = np.nan
         return samples
 
@@ -164,7 +164,7 @@ class Recording:
         return find_mains_hz(self._signals, self._contacts) or self._signals.stated_mains_hz
 
     @cached_property
-    def _stored_gaps(self) -> _spans.Spans:
+    def _stored_gaps(self) -> intervals.Spans:
         return self._signals.gaps_in({row for d in self._derivations for row in (d.row, *d.minus)})
 
     @cached_property
@@ -175,7 +175,7 @@ class Recording:
         return Resampler(source.count, self._stored_gaps, source.rate_hz / self.sampling_rate_hz)
 
     @property
-    def _gap_spans(self) -> _spans.Spans:
+    def _gap_spans(self) -> intervals.Spans:
         return self._resampler.gaps if self._resampler else self._stored_gaps
 
     def _pair(self, row: int, minus_row: int) -> Derivation:

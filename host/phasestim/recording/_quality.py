@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
-from phasestim.recording import _spans
-from phasestim.recording._seizures import seconds
+from phasestim.recording import intervals
 from phasestim.recording._signals import Signals
-from phasestim.recording._source import Samples, Source, block_length
+from phasestim.recording.seizures import seconds
+from phasestim.recording.source import Samples, Source, block_length
+from phasestim.support.words import listed
 
 _PROBE_WINDOWS = 120
 _FEWEST_SAMPLES_TO_JUDGE = 32
@@ -21,14 +21,16 @@ _MAX_NAN_STRETCHES = 2_000_000
 _LARGEST_SAMPLE = 1e30  # Some programs write the largest float where others write NaN.
 
 
-def find_nan(source: Source, rows: Sequence[int]) -> dict[int, _spans.Spans]:
+def find_nan(source: Source, rows: Sequence[int]) -> dict[int, intervals.Spans]:
     """Return the stretches of each row that are not numbers, in one pass over the source."""
-    found: dict[int, list[_spans.Spans]] = {}
+    found: dict[int, list[intervals.Spans]] = {}
     stretch_count = 0
-    for start, stop in _spans.blocks(_spans.complement(source.gaps, source.count), block_length(len(rows))):
+    for start, stop in intervals.blocks(
+        intervals.complement(source.gaps, source.count), block_length(len(rows))
+    ):
         missing = ~(np.abs(source.read(rows, start, stop)) < _LARGEST_SAMPLE)
         for position in np.flatnonzero(missing.any(axis=1)):
-            spans = _spans.where(missing[position]) + start
+            spans = intervals.where(missing[position]) + start
             found.setdefault(rows[int(position)], []).append(spans)
             stretch_count += len(spans)
         if stretch_count > _MAX_NAN_STRETCHES:
@@ -36,14 +38,14 @@ def find_nan(source: Source, rows: Sequence[int]) -> dict[int, _spans.Spans]:
                 f"The samples have more than {_MAX_NAN_STRETCHES:,} separate NaN stretches. "
                 "If channels of different rates share one table, resample them to one rate."
             )
-    return {row: _spans.union(parts) for row, parts in found.items()}
+    return {row: intervals.union(parts) for row, parts in found.items()}
 
 
 def judge_nan(name: str, signals: Signals, rows: Sequence[int], keep_all: bool = False) -> dict[int, str]:
     """Warn of NaN stretches, and return the rows that would cost the others most of their time."""
     source = signals.source
-    recorded = source.count - _spans.total(source.gaps)
-    valid = {row: recorded - _spans.total(signals.nan_spans.get(row, _spans.NO_SPANS)) for row in rows}
+    recorded = source.count - intervals.total(source.gaps)
+    valid = {row: recorded - intervals.total(signals.nan_spans.get(row, intervals.NO_SPANS)) for row in rows}
     best = max(valid.values())
     left_out = {
         row: f"NaN for {1 - count / recorded:.0%} of the time"
@@ -52,7 +54,7 @@ def judge_nan(name: str, signals: Signals, rows: Sequence[int], keep_all: bool =
     }
     kept = [row for row in rows if row not in left_out]
     affected = [row for row in kept if row in signals.nan_spans]
-    if _spans.total(signals.gaps_in(kept)) == source.count:
+    if intervals.total(signals.gaps_in(kept)) == source.count:
         raise InputError(
             f"{name}: nothing is usable, because at every moment there is a NaN in one of "
             f"{listed(signals.names[row] for row in affected)}. Export it again, or choose other --channels."
@@ -60,7 +62,7 @@ def judge_nan(name: str, signals: Signals, rows: Sequence[int], keep_all: bool =
     if left_out:
         warn(f"{name}: left out {listed(f'{signals.names[row]} ({why})' for row, why in left_out.items())}.")
     if affected:
-        spans = _spans.union(signals.nan_spans[row] for row in affected) / source.rate_hz
+        spans = intervals.union(signals.nan_spans[row] for row in affected) / source.rate_hz
         times = listed((f"from {seconds(start_s)} to {seconds(end_s)}" for start_s, end_s in spans[:3]), 3)
         more = f" and in {len(spans) - 3} more stretches" if len(spans) > 3 else ""
         warn(
@@ -74,7 +76,7 @@ def probe(
     signals: Signals, rows: Sequence[int], length: int, most: int = _PROBE_WINDOWS
 ) -> Iterator[Samples]:
     """Yield gap-free windows spread evenly over the recording, in the file's own units."""
-    stretches = _spans.complement(signals.gaps_in(rows), signals.source.count)
+    stretches = intervals.complement(signals.gaps_in(rows), signals.source.count)
     sizes = stretches[:, 1] - stretches[:, 0]
     length = min(length, int(sizes.max(initial=1)), block_length(len(rows)))
     ends = np.cumsum(sizes // length)

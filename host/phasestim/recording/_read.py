@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from phasestim._files import PathLike
-from phasestim._text import decode
 from phasestim.errors import InputError, warn
 from phasestim.recording import _bids
 from phasestim.recording._assemble import assemble
@@ -24,9 +22,11 @@ from phasestim.recording._marks.find import warn_of_joins, with_found_seizures, 
 from phasestim.recording._marks.labels import Labels
 from phasestim.recording._memory import as_matrix
 from phasestim.recording._model import Recording
-from phasestim.recording._seizures import SeizureLike
-from phasestim.recording._source import Contents, check_rate
 from phasestim.recording._units import check_unit
+from phasestim.recording.seizures import SeizureLike
+from phasestim.recording.source import Contents, check_rate
+from phasestim.support.files import PathLike
+from phasestim.support.text import decode
 
 
 def read_recording(

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from phasestim.recording import _spans
-from phasestim.recording._source import Samples, block_length
-from phasestim.recording._spans import Spans
+from phasestim.recording import intervals
+from phasestim.recording.intervals import Spans
+from phasestim.recording.source import Samples, block_length
 
 # In terms of the lower rate: flat to 0.41 of it, and 70 dB down from 0.51.
 _HALF_WIDTH = 24
@@ -27,12 +27,12 @@ class Resampler:
 
     def __init__(self, count: int, gaps: Spans, step: float) -> None:
         self._step = step
-        self._old_stretches = _spans.complement(gaps, count)
+        self._old_stretches = intervals.complement(gaps, count)
         self.count = math.ceil(count / step - 1e-6)
         # Rounded outwards, so that the shortest gap survives.
         widened = np.column_stack([np.floor(gaps[:, 0] / step + 1e-6), np.ceil(gaps[:, 1] / step - 1e-6)])
-        self.gaps = _spans.union([widened.clip(0, self.count)])
-        self._stretches = _spans.complement(self.gaps, self.count)
+        self.gaps = intervals.union([widened.clip(0, self.count)])
+        self._stretches = intervals.complement(self.gaps, self.count)
 
     def read(self, read_old: Callable[[int, int], Samples], row_count: int, start: int, stop: int) -> Samples:
         """Return new samples `start` to `stop`, NaN in gaps."""
@@ -42,7 +42,7 @@ class Resampler:
         phases, taps = kernels.shape[0] - 1, kernels.shape[1]
         length = block_length(max(2 * taps, math.ceil(2 * row_count * max(1, self._step))))
         result = np.full((row_count, stop - start), np.nan)
-        for first, last in _spans.blocks(_spans.within(self._stretches, start, stop), length):
+        for first, last in intervals.blocks(intervals.within(self._stretches, start, stop), length):
             times = np.arange(first, last) * self._step
             whole = times.astype(np.int64)
             stretch = np.searchsorted(self._old_stretches[:, 0], times[0] + 0.5, "right") - 1
@@ -63,7 +63,7 @@ class Resampler:
     ) -> Samples:
         """As `read`, but a gap holds the nearest value, for a caller that rounds its gaps differently."""
         result = self.read(read_old, row_count, start, stop)
-        for first, last in [*_spans.within(self.gaps, start, stop), [max(start, self.count), stop]]:
+        for first, last in [*intervals.within(self.gaps, start, stop), [max(start, self.count), stop]]:
             if first < last:
                 times = np.arange(first, last) * self._step
                 edges = (self._old_stretches - [0, 1]).ravel()

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError
-from phasestim.recording import _spans
-from phasestim.recording._names import name_key
-from phasestim.recording._source import Mark, Samples, Source, StartTime, block_length
+from phasestim.recording import intervals
+from phasestim.recording.names import name_key
+from phasestim.recording.source import Mark, Samples, Source, StartTime, block_length
+from phasestim.support.words import listed
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Signals:
     source: Source
     names: tuple[str, ...]
     uv_per_unit: Samples
-    nan_spans: Mapping[int, _spans.Spans] = field(default_factory=dict)
+    nan_spans: Mapping[int, intervals.Spans] = field(default_factory=dict)
     empty_rows: frozenset[int] = frozenset()
     format: str = "array"
     files: Sequence[Path] = ()
@@ -45,8 +45,8 @@ class Signals:
     def row_of(self) -> dict[str, int]:
         return {name_key(name): row for row, name in enumerate(self.names) if row not in self.empty_rows}
 
-    def gaps_in(self, rows: Iterable[int]) -> _spans.Spans:
-        return _spans.union([self.source.gaps, *(self.nan_spans.get(row, ()) for row in rows)])
+    def gaps_in(self, rows: Iterable[int]) -> intervals.Spans:
+        return intervals.union([self.source.gaps, *(self.nan_spans.get(row, ()) for row in rows)])
 
     def read_rows(self, rows: Sequence[int], start: int, stop: int) -> Samples:
         samples = self.source.read(rows, start, stop)
@@ -68,7 +68,7 @@ class Signals:
             return self.read_rows(rows, start, stop)
         place = {row: position for position, row in enumerate(needed)}
         result = np.empty((len(rows), stop - start))
-        for first, last in _spans.blocks([(start, stop)], length):
+        for first, last in intervals.blocks([(start, stop)], length):
             stored, block = self.read_rows(needed, first, last), result[:, first - start : last - start]
             block[:] = stored[[place[row] for row in rows]]
             with np.errstate(invalid="ignore"):  # Infinite samples lie in gaps.
@@ -87,8 +87,8 @@ class Signals:
         if not self.files:
             rows = list(self.row_of.values())
             digest.update(repr((self.names, self.source.rate_hz, self.source.gaps.tolist())).encode())
-            stretches = _spans.complement(self.source.gaps, self.source.count)
-            for start, stop in _spans.blocks(stretches, block_length(len(rows))):
+            stretches = intervals.complement(self.source.gaps, self.source.count)
+            for start, stop in intervals.blocks(stretches, block_length(len(rows))):
                 digest.update(self.read_rows(rows, start, stop).T.astype("<f8").tobytes())
         return digest.hexdigest()
 

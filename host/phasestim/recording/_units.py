@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
-from phasestim.recording._source import Channel, Samples
+from phasestim.recording.source import Channel, Samples
+from phasestim.support.words import listed
 
 _UV_PER_PREFIX = {
     "": 1e6,

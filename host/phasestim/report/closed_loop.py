@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phasestim._words import counted
 from phasestim.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Tables, new_figure, plain
 from phasestim.simulation.closed_loop import Trial
 from phasestim.simulation.comparison import Arm
 from phasestim.simulation.estimates import Estimate
+from phasestim.support.words import counted
 
 _COLOURS = {
     "none": GREY,

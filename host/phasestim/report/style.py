@@ -11,8 +11,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from phasestim._files import PathLike, write_atomically
 from phasestim.errors import InputError
+from phasestim.support.files import PathLike, write_atomically
+from phasestim.support.words import printable
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -44,7 +45,7 @@ def new_figure(
 
 def plain(text: str, longest: int = 40) -> str:
     """Make users' text safe as any label: no mathtext, no control characters, no endless names."""
-    shown = "".join(char if char.isprintable() else "?" for char in text)
+    shown = printable(text)
     if len(shown) > longest:
         shown = shown[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
     # A legend drops a label that starts with an underscore.

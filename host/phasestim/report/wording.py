@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from phasestim._words import counted, listed
 from phasestim.plan import Plan, margins
+from phasestim.support.words import counted, listed
 
 WHAT_RUNS = {
     "sim": "the firmware under CPython, on this computer",

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim.device.records import Flag, Records
-from phasestim.device.signal import FULL_SCALE
+from phasestim.core.records import Flag, Records
+from phasestim.core.signal import FULL_SCALE
 from phasestim.plan import Sensing
 from phasestim.recording import Recording, Seizure, from_array
 from phasestim.simulation.model import Values

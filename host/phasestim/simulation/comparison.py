@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from phasestim._progress import Progress, no_progress
 from phasestim.errors import InputError, warn
 from phasestim.plan import Plan, Stimulation
 from phasestim.simulation._checks import check_count, check_range
@@ -19,6 +18,7 @@ from phasestim.simulation.open_loop import MAX_DURATION_S
 from phasestim.simulation.stimuli import PulseTrain
 from phasestim.simulation.virtual_patient import MAX_SEED, VirtualPatient
 from phasestim.simulation.wiring import sensing_matrix, site_nodes
+from phasestim.support.progress import Progress, no_progress
 
 __all__ = ["Arm", "ComparisonSettings"]
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasestim._files import PathLike
-from phasestim._words import listed
-from phasestim.analysis.directed_file import read_network
+from phasestim.analysis.directed.file import read_network
 from phasestim.errors import InputError, warn
-from phasestim.recording._names import name_key
+from phasestim.recording.names import name_key
 from phasestim.simulation._checks import check_count
+from phasestim.support.files import PathLike
+from phasestim.support.words import listed
 
 if TYPE_CHECKING:
-    from phasestim.analysis.directed import SeizureNetworks
+    from phasestim.analysis.directed.analysis import SeizureNetworks
 
 __all__ = ["Network", "analysed_network", "followed_network", "paper_network", "tree_network"]
 

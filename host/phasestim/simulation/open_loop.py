@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from phasestim._files import PathLike, check_writable
-from phasestim._progress import Progress, no_progress
 from phasestim.errors import InputError, warn
 from phasestim.recording import Recording, from_array, read_recording, write_edf
 from phasestim.simulation._checks import check_range
@@ -13,6 +11,8 @@ from phasestim.simulation.model import PAPER_RATE_HZ
 from phasestim.simulation.scenario import Scenario, build_model
 from phasestim.simulation.stimuli import Stimulus
 from phasestim.simulation.virtual_patient import VirtualPatient
+from phasestim.support.files import PathLike, check_writable
+from phasestim.support.progress import Progress, no_progress
 
 __all__ = ["Simulated", "simulate"]
 

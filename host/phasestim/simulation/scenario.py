@@ -6,8 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from phasestim._files import PathLike
-from phasestim.analysis.control import focus
+from phasestim.analysis.directed.control import focus
 from phasestim.errors import InputError
 from phasestim.simulation._checks import check_range
 from phasestim.simulation.model import Feedback, Model
@@ -19,6 +18,7 @@ from phasestim.simulation.network import (
     paper_network,
     tree_network,
 )
+from phasestim.support.files import PathLike
 
 __all__ = ["Scenario"]
 

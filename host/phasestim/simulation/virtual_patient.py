@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from phasestim._progress import Progress, no_progress
 from phasestim.plan.sensing import MAX_RATE_HZ, MIN_RATE_HZ
 from phasestim.simulation._checks import check_count, check_range
 from phasestim.simulation.model import PAPER_RATE_HZ, SPIKE_MV, Integrator, Model, Values
 from phasestim.simulation.stimuli import NoiseStimulation, PulseTrain, Stimulus
+from phasestim.support.progress import Progress, no_progress
 
 MAX_SEED = 2**63
 LONGEST_PAUSE_S = 2.0

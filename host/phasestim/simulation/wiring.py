@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.plan import Plan, Sensing
 from phasestim.recording import from_array
-from phasestim.recording._names import name_key
+from phasestim.recording.names import name_key
 from phasestim.simulation.model import Model
 from phasestim.simulation.network import Network, paper_network, tree_network
 from phasestim.simulation.scenario import Scenario, build_model
+from phasestim.support.words import listed
 
 
 def model_for(plan: Plan, scenario: Scenario) -> Model:

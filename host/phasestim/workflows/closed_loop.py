@@ -7,16 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from phasestim._files import PathLike, check_outputs, write_table
-from phasestim._progress import Progress, no_progress
-from phasestim.device.boards import Board, open_board
-from phasestim.device.client import BoardClient
-from phasestim.device.core import HostCore
-from phasestim.device.flash import flash
+from phasestim.board.client import BoardClient
+from phasestim.board.flash import flash
+from phasestim.board.opening import Board, open_board
+from phasestim.core.host_core import HostCore
 from phasestim.errors import BoardError, InputError, warn
 from phasestim.plan import Limits, Plan, Stimulation, decode_plan, encode_plan, load_plan, plan_crc, save_plan
-from phasestim.plan._schema import validated
 from phasestim.plan.safety import check_therapy
+from phasestim.plan.schema import validated
 from phasestim.recording import Recording
 from phasestim.simulation.closed_loop import Feed
 from phasestim.simulation.comparison import Arm, ComparisonSettings, Streams, compare_arms
@@ -24,6 +22,8 @@ from phasestim.simulation.open_loop import check_simulated_output, simulate, wri
 from phasestim.simulation.scenario import Scenario, build_model
 from phasestim.simulation.stimuli import PulseTrain
 from phasestim.simulation.wiring import model_for, site_nodes
+from phasestim.support.files import PathLike, check_outputs, write_table
+from phasestim.support.progress import Progress, no_progress
 
 __all__ = ["LoopComparison", "simulate_loop"]
 

@@ -11,12 +11,12 @@ from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
-from phasestim._files import PathLike, check_writable, write_atomically, write_table
-from phasestim._progress import Progress, no_progress
 from phasestim._version import __version__
 from phasestim.errors import InputError
 from phasestim.fitting.fit import FitSettings, check_settings
 from phasestim.recording import bids_subjects
+from phasestim.support.files import PathLike, check_writable, write_atomically, write_table
+from phasestim.support.progress import Progress, no_progress
 from phasestim.workflows.runners import run_locally, run_on_cluster
 from phasestim.workflows.subject import EVALUATION, PLAN, REPORT, Job, Outcome
 

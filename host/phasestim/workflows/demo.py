@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from phasestim._files import PathLike, check_writable
-from phasestim._progress import Progress, no_progress
-from phasestim.device.boards import best_ready_board, open_board
-from phasestim.device.compare import compare
-from phasestim.device.flash import flash
-from phasestim.device.records import Event
-from phasestim.device.virtual import VIRTUAL_BOARDS
+from phasestim.board.compare import compare
+from phasestim.board.flash import flash
+from phasestim.board.opening import best_ready_board, open_board
+from phasestim.core.records import Event
 from phasestim.fitting.fit import fit
 from phasestim.plan import save_plan
 from phasestim.recording import Recording, read_recording, write_edf
-from phasestim.report.fit_report import write_fit_report
+from phasestim.report.fit.page import write_fit_report
 from phasestim.simulation.patient import synthetic_patient
+from phasestim.support.files import PathLike, check_writable
+from phasestim.support.progress import Progress, no_progress
+from phasestim.virtual.process import VIRTUAL_BOARDS
 
 __all__ = ["Demo", "demo"]
 

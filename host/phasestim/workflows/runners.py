@@ -5,8 +5,8 @@ import subprocess
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from phasestim._process import core_count
 from phasestim.errors import InputError
+from phasestim.support.process import core_count
 from phasestim.workflows.subject import Job, Outcome, failure, run_isolated
 
 Finished = Generator[tuple[Job, Outcome], None, None]

@@ -14,9 +14,9 @@ import warnings
 from pathlib import Path
 from typing import Any, TypedDict
 
-from phasestim._process import end_with_parent
 from phasestim._version import __version__
 from phasestim.errors import InputError, PhasestimError, noting_warnings, warn
+from phasestim.support.process import end_with_parent
 
 PLAN, REPORT, EVALUATION = "plan.json", "report.html", "evaluation.json"
 _SHARED_WITH_EVALUATE = ("seed", "false_alarms_per_hour", "max_channels", "warning")
@@ -81,11 +81,11 @@ def _process(job: Job) -> Outcome:
 
 
 def _write_files(job: Job, folder: Path) -> None:
-    from phasestim.fitting.evaluate import evaluate
+    from phasestim.fitting.evaluation.evaluate import evaluate
     from phasestim.fitting.fit import fit
     from phasestim.plan import save_plan
     from phasestim.recording import read_recording
-    from phasestim.report.fit_report import write_fit_report
+    from phasestim.report.fit.page import write_fit_report
 
     if job["version"] != __version__:
         raise InputError(f"A worker has phasestim {__version__}, not {job['version']}. Install the same one.")

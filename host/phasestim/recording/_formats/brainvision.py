@@ -14,12 +14,12 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from phasestim._text import existing_file, read_text, sibling
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import number
 from phasestim.recording._formats.stored import FlatMatrix, Matrix, read_channels
 from phasestim.recording._formats.time_axis import TimeAxis
-from phasestim.recording._source import JOIN_LABEL, Channel, Contents, Mark, Samples, StartTime, check_size
+from phasestim.recording.source import JOIN_LABEL, Channel, Contents, Mark, Samples, StartTime, check_size
+from phasestim.support.text import existing_file, read_text, sibling
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _STAMP_JITTER_S = 0.002

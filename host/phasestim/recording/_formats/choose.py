@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from phasestim._text import existing_file, sibling
 from phasestim.errors import InputError, PhasestimError
 from phasestim.recording._formats import containers
 from phasestim.recording._formats.brainvision import open_brainvision
@@ -12,7 +11,8 @@ from phasestim.recording._formats.grid import grid_contents
 from phasestim.recording._formats.mne_raw import open_with_mne
 from phasestim.recording._formats.text import read_text_table
 from phasestim.recording._formats.variables import grid_of
-from phasestim.recording._source import Contents
+from phasestim.recording.source import Contents
+from phasestim.support.text import existing_file, sibling
 
 FOLDER_SUFFIXES = (".mff", ".ds", ".mefd")
 _MNE_SUFFIXES = (

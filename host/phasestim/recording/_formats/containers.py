@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from phasestim._text import decode
 from phasestim.errors import InputError, warn
 from phasestim.recording._formats.stored import FlatMatrix, Matrix, check_loadable
-from phasestim.recording._source import MAX_CHANNELS
+from phasestim.recording.source import MAX_CHANNELS
+from phasestim.support.text import decode
 
 Variable = Matrix | list[str]
 """Numbers have at least two axes, and no axis of length 1 beyond that."""

@@ -14,13 +14,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim._text import decode
 from phasestim.errors import InputError, warn
-from phasestim.recording import _spans
+from phasestim.recording import intervals
 from phasestim.recording._formats.edf_header import EdfHeader, EdfSignal, read_header
 from phasestim.recording._resample import Resampler
-from phasestim.recording._seizures import seconds
-from phasestim.recording._source import (
+from phasestim.recording.seizures import seconds
+from phasestim.recording.source import (
     MAX_DURATION_S,
     Channel,
     Contents,
@@ -30,6 +29,7 @@ from phasestim.recording._source import (
     StartTime,
     read_into,
 )
+from phasestim.support.text import decode
 
 _READ_BYTES = 2**21
 _LARGEST_RECORD_READ_WHOLE = 2**22
@@ -168,9 +168,9 @@ class _Records:
         }
         return Source(partial(self._read_any_rate, others), count, rate_hz, gaps)
 
-    def _axis(self, per_record: int) -> tuple[int, _spans.Spans]:
+    def _axis(self, per_record: int) -> tuple[int, intervals.Spans]:
         stretches = self._stretches[per_record]
-        return int(stretches[-1, 1]), _spans.complement(stretches, stretches[-1, 1])
+        return int(stretches[-1, 1]), intervals.complement(stretches, stretches[-1, 1])
 
     def _read_any_rate(
         self, others: dict[int, Resampler], rows: Sequence[int], start: int, stop: int
@@ -193,11 +193,11 @@ class _Records:
         signals = [self._signals[row] for row in rows]
         per_record = signals[0].per_record
         stretches = self._stretches[per_record]
-        parts = _spans.within(stretches, start, stop)
+        parts = intervals.within(stretches, start, stop)
         shape = len(rows), stop - start
         result = np.empty(shape) if parts == [[start, stop]] else np.full(shape, np.nan)
         length = per_record * max(1, _READ_BYTES // self._header.record_bytes)
-        for first, last in _spans.blocks(parts, length):
+        for first, last in intervals.blocks(parts, length):
             run = np.searchsorted(stretches[:, 0], first, "right") - 1
             stored = int(self._first_records[run] * per_record + first - stretches[run, 0])
             self._decode(signals, stored, result[:, first - start : last - start])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from phasestim._text import decode
 from phasestim.errors import InputError, warn
-from phasestim.recording._source import MAX_CHANNELS, MAX_DURATION_S, StartTime
+from phasestim.recording.source import MAX_CHANNELS, MAX_DURATION_S, StartTime
+from phasestim.support.text import decode
 
 SIGNAL_FIELD_BYTES = {
     "label": 16,

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from phasestim.errors import InputError, warn
-from phasestim.recording import _spans
+from phasestim.recording import intervals
 from phasestim.recording._cells import seconds_per_unit, words
 from phasestim.recording._formats.time_axis import TimeAxis, axis_from_times, counts_up, needed_rate
-from phasestim.recording._source import MAX_CHANNELS, Channel, Contents, Mark, RowReader, Samples, StartTime
 from phasestim.recording._units import is_other_quantity, uv_per
+from phasestim.recording.source import MAX_CHANNELS, Channel, Contents, Mark, RowReader, Samples, StartTime
 
 _TIME = re.compile(r"(t|(elapsed|rel|relative|unix|date|sample)?(times?(tamps?)?|zeit|temps|tiempo|tempo))")
 _INDEX = re.compile(r"(sample|frame|row)s?(index|number|num|no|nr|count|id)?|index|idx|unnamed|counter")
@@ -141,7 +141,7 @@ def _flagged(grid: Grid, row: int) -> list[tuple[int, int, str]]:
     if not np.isin(values[~np.isnan(values)], (0, 1)).all():
         return []
     label = re.sub(r"(?i)^is[_ ]?|[_ ](label|flag|mask)$", "", grid.labels[row])
-    return [(first, stop - first, label) for first, stop in _spans.where(values == 1).tolist()]
+    return [(first, stop - first, label) for first, stop in intervals.where(values == 1).tolist()]
 
 
 def _channel(label: str, unit: str | None, rate_hz: float, is_flag: bool) -> Channel:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from phasestim.errors import InputError, warn
-from phasestim.recording._source import Channel, Contents, Mark, Samples, Source, StartTime
+from phasestim.recording.source import Channel, Contents, Mark, Samples, Source, StartTime
 
 _BRAIN_TYPES = {"eeg", "seeg", "ecog", "dbs"}
 _HARMLESS_WARNINGS = ("naming conventions", "head radius", "montage", "position")

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim.errors import InputError
-from phasestim.recording import _spans
-from phasestim.recording._source import MAX_CHANNELS, Samples, block_length, read_into
+from phasestim.recording import intervals
+from phasestim.recording.source import MAX_CHANNELS, Samples, block_length, read_into
 
 MAX_LOADED_BYTES = 4 * 2**30
 _MOST_BYTES_IN_MEMORY = 2**25
@@ -60,7 +60,7 @@ def read_channels(matrix: Matrix, time_axis: int, rows: Sequence[int], start: in
     channels, wanted = slice(min(rows), max(rows) + 1), np.subtract(rows, min(rows))
     in_order = np.array_equal(wanted, np.arange(len(rows)))
     result = np.empty((len(rows), stop - start))
-    for first, last in _spans.blocks([(start, stop)], block_length(matrix.shape[1 - time_axis])):
+    for first, last in intervals.blocks([(start, stop)], block_length(matrix.shape[1 - time_axis])):
         block = matrix[channels, first:last] if time_axis else matrix[first:last, channels].T
         with np.errstate(invalid="ignore"):  # Widening a signalling NaN.
             result[:, first - start : last - start] = block if in_order else block[wanted]

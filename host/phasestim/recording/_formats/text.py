@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim._text import read_lines
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import is_comment, is_missing, number, split
 from phasestim.recording._formats.grid import Grid, Times, is_flag_name, is_time_name
 from phasestim.recording._formats.stored import Spool, read_channels
 from phasestim.recording._formats.text_layout import Layout, find_layout, is_blank
-from phasestim.recording._source import DAY_S, Samples, StartTime
+from phasestim.recording.source import DAY_S, Samples, StartTime
+from phasestim.support.text import read_lines
 
 _BLOCK_CELLS = 2**17
 _MOST_SPACER_ROWS = 2  # More empty rows than this in a row are missing samples, as pandas writes NaN.

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from phasestim._text import read_lines
 from phasestim.errors import InputError, warn
 from phasestim.recording import _cells
 from phasestim.recording._cells import Separator, is_comment, is_missing, number, split
 from phasestim.recording._units import uv_per
+from phasestim.support.text import read_lines
 
 _HEAD_LINES, _HEAD_CHARACTERS, _TAIL_LINES = 400, 2**21, 20
 _CELLS_TO_JUDGE = 64

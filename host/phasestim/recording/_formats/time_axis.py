@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim.errors import InputError, warn
-from phasestim.recording import _spans
-from phasestim.recording._seizures import seconds
-from phasestim.recording._source import MAX_DURATION_S, RowReader, Samples, Source, check_rate
+from phasestim.recording import intervals
+from phasestim.recording.seizures import seconds
+from phasestim.recording.source import MAX_DURATION_S, RowReader, Samples, Source, check_rate
 
 _NEIGHBOURS = 16
 _STEP_LAG = 256
@@ -48,14 +48,14 @@ class TimeAxis:
         runs = np.column_stack([self.true_starts, self.true_starts + lengths])
         count = int(runs[-1, 1])
         return Source(
-            partial(self._read, read_stored, runs), count, self.rate_hz, _spans.complement(runs, count)
+            partial(self._read, read_stored, runs), count, self.rate_hz, intervals.complement(runs, count)
         )
 
     def _read(
-        self, read: RowReader, runs: _spans.Spans, rows: Sequence[int], start: int, stop: int
+        self, read: RowReader, runs: intervals.Spans, rows: Sequence[int], start: int, stop: int
     ) -> Samples:
         result = np.full((len(rows), stop - start), np.nan)
-        for first, last in _spans.within(runs, start, stop):
+        for first, last in intervals.within(runs, start, stop):
             run = np.searchsorted(self.true_starts, first, "right") - 1
             stored = int(first - self.true_starts[run] + self.stored_starts[run])
             result[:, first - start : last - start] = read(rows, stored, stored + last - first)

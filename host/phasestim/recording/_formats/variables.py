@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import seconds_per_unit
 from phasestim.recording._formats.containers import Variable
 from phasestim.recording._formats.grid import Grid, Times, is_flag_name, is_time_name
 from phasestim.recording._formats.stored import Matrix, read_channels
-from phasestim.recording._source import MAX_CHANNELS, Samples
 from phasestim.recording._units import uv_per
+from phasestim.recording.source import MAX_CHANNELS, Samples
+from phasestim.support.words import listed
 
 _SAMPLES = re.compile(r"(raw)?(data|x|signals?|samples|values|i?eeg|ecog|seeg|lfp|record)(data|[um]?v)?")
 _RATE = re.compile(

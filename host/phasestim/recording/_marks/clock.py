@@ -8,8 +8,8 @@ from datetime import date
 
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import number, seconds_per_unit
-from phasestim.recording._seizures import Seizure, seconds
-from phasestim.recording._source import DAY_S, Mark, StartTime
+from phasestim.recording.seizures import Seizure, seconds
+from phasestim.recording.source import DAY_S, Mark, StartTime
 
 _NO_DAY = date(1970, 1, 1)
 CLOCK = r"(\d{1,2})[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)"

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from phasestim._text import existing_file, read_text
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._bids import events_beside
 from phasestim.recording._formats.brainvision import read_marker_file
@@ -16,8 +14,10 @@ from phasestim.recording._marks.labels import Labels, seizures_in, warn_of_uncle
 from phasestim.recording._marks.lists import is_seizure_list, read_seizure_list
 from phasestim.recording._marks.table import read_marks_table
 from phasestim.recording._model import Recording
-from phasestim.recording._seizures import Seizure, SeizureLike, checked_seizures, seconds
-from phasestim.recording._source import JOIN_LABEL, Mark
+from phasestim.recording.seizures import Seizure, SeizureLike, checked_seizures, seconds
+from phasestim.recording.source import JOIN_LABEL, Mark
+from phasestim.support.text import existing_file, read_text
+from phasestim.support.words import listed
 
 _OWN = "the recording's own annotations"
 _JOINS = (JOIN_LABEL, f"{JOIN_LABEL}/", "boundary", "EDGE boundary")  # BrainVision's, EEGLAB's and MNE's.

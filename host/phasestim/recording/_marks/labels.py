@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
-from phasestim._words import listed
 from phasestim.errors import warn
 from phasestim.recording._cells import words as _words
-from phasestim.recording._seizures import Seizure, seconds
-from phasestim.recording._source import Mark
+from phasestim.recording.seizures import Seizure, seconds
+from phasestim.recording.source import Mark
+from phasestim.support.words import listed
 
 ROW_LABEL = "seizure (listed)"
 """The label of a row in a file that lists nothing but seizures."""

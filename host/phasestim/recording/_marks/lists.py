@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._marks.clock import CLOCK, Timeline, clock_text
 from phasestim.recording._marks.labels import ROW_LABEL
-from phasestim.recording._names import is_same_file
-from phasestim.recording._source import Mark, StartTime
+from phasestim.recording.names import is_same_file
+from phasestim.recording.source import Mark, StartTime
+from phasestim.support.words import listed
 
 _FILE_NAME = re.compile(r"^\W*file\s*name\s*:[ \t]*(.*?\.\w{3,4})\W*$", re.IGNORECASE | re.MULTILINE)
 _TIME = re.compile(r"\W*(file|registration|seizure\W*\d*|)\s*(start|end)\s*time\s*:(.*)", re.IGNORECASE)

@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from phasestim._words import listed
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import is_missing, seconds_per_unit, words
 from phasestim.recording._marks.clock import CLOCK, Timeline, is_time
 from phasestim.recording._marks.labels import ROW_LABEL, Labels, is_doubtful, is_edge, mentions_seizure
 from phasestim.recording._marks.table_layout import Columns, Row, parse_table
-from phasestim.recording._names import is_same_file
-from phasestim.recording._source import DAY_S, Mark
+from phasestim.recording.names import is_same_file
+from phasestim.recording.source import DAY_S, Mark
+from phasestim.support.words import listed
 
 _UNLABELLED = "a row without a label, perhaps a seizure"
 _BACKGROUND = re.compile(r"bckg|background|baseline|normal|non?.?(seizure|sz)|(inter|pre|post).?ictal", re.I)

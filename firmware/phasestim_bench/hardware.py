@@ -1,0 +1,121 @@
+"""Live input for a virtual board: the real drivers on the model, paced by the board's clock.
+
+In the board's folder, `signal.bin` is what the electrodes pick up and `pulses.csv` receives each edge
+of the trigger pins. While a file `lead-off` exists there every electrode is off, and while `stall`
+exists the converter is silent.
+"""
+
+import os
+
+from phasestim_firmware import heap
+from phasestim_firmware.boards.base import FrontEnd, elapsed_ms
+from phasestim_firmware.frontend.hardware import LiveHardware, read_wiring
+
+from .electrodes import Electrodes
+from .pico import PicoModel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from phasestim_firmware.boards.base import Trigger
+
+SIGNAL_FILE = "signal.bin"
+PULSES_FILE = "pulses.csv"
+LEAD_OFF_FILE = "lead-off"
+STALL_FILE = "stall"
+
+# A busy host slows the model's time instead of overrunning the ring.
+_STEP_MS = 20
+_LONGEST_BACKLOG_MS = 2000
+_MAX_LOGGED_EDGES = 1_000_000
+
+
+class BenchHardware:
+    """The live methods of a board that has a `folder` and `ticks_ms`."""
+
+    def __init__(self, board: "Any") -> None:
+        self._board = board
+        self._hardware: LiveHardware | None = None
+
+    def check_live(self, description: "Any", image: "Any") -> None:
+        read_wiring(description, image)
+
+    def open_live(self, description: "Any", image: "Any") -> "tuple[FrontEnd, Trigger | None]":
+        wiring = read_wiring(description, image)
+        assert wiring is not None
+        electrodes = Electrodes(self._board.folder + "/" + SIGNAL_FILE)
+        pico = PicoModel(wiring.front_end, electrodes)
+        self._hardware = LiveHardware(pico, pico.rp2, pico)
+        front_end, trigger = self._hardware.open(wiring)
+        return _PacedFrontEnd(self._board, pico, electrodes, front_end), trigger
+
+    def outputs_low(self) -> None:
+        if self._hardware:
+            self._hardware.outputs_low()
+
+
+class _PacedFrontEnd(FrontEnd):
+    """Moves the model's time on whenever the firmware has taken all there was."""
+
+    def __init__(self, board: "Any", pico: PicoModel, electrodes: Electrodes, driver: FrontEnd) -> None:
+        self._board = board
+        self._pico = pico
+        self._electrodes = electrodes
+        self._driver = driver
+        self._paced_ms = board.ticks_ms()
+        self._backlog_ms = 0
+        self._drained = False
+        self._logged_edges = 0
+
+    def take_gap(self) -> int:
+        if self._drained:
+            was_locked = heap.set_locked(False)
+            self._step()
+            heap.set_locked(was_locked)
+        return self._driver.take_gap()
+
+    def read_into(self, buffer: bytearray, max_frames: int) -> int:
+        count = self._driver.read_into(buffer, max_frames)
+        self._drained = count < max_frames
+        return count
+
+    def fault(self) -> int:
+        return self._driver.fault()
+
+    def stop(self) -> None:
+        self._driver.stop()
+        self._log_edges()
+
+    def _step(self) -> None:
+        now_ms = self._board.ticks_ms()
+        due_ms = self._backlog_ms + elapsed_ms(now_ms, self._paced_ms) * self._electrodes.speed
+        self._paced_ms = now_ms
+        self._backlog_ms = min(due_ms, _LONGEST_BACKLOG_MS)
+        if due_ms < _STEP_MS:
+            return
+        self._backlog_ms -= _STEP_MS
+        self._electrodes.off = -1 if self._exists(LEAD_OFF_FILE) else 0
+        self._pico.interrupts_lost = self._exists(STALL_FILE)
+        self._pico.run_ns(_STEP_MS * 1_000_000)
+        self._log_edges()
+        self.overruns, self.clipped = self._driver.overruns, self._driver.clipped
+        self.lead_off = self._driver.lead_off
+
+    def _exists(self, name: str) -> bool:
+        try:
+            os.stat(self._board.folder + "/" + name)
+        except OSError:
+            return False
+        return True
+
+    def _log_edges(self) -> None:
+        edges = self._pico.edges
+        if edges and self._logged_edges < _MAX_LOGGED_EDGES:
+            with open(self._board.folder + "/" + PULSES_FILE, "a" if self._logged_edges else "w") as file:
+                if not self._logged_edges:
+                    file.write("time_us,pin,level\n")
+                for time_ns, pin, level in edges:
+                    file.write("%d,%d,%d\n" % (time_ns // 1000, pin, level))
+            self._logged_edges += len(edges)
+        edges.clear()

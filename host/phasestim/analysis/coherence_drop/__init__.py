@@ -1,0 +1,1 @@
+"""Warning of a seizure from a fall in phase coherence."""

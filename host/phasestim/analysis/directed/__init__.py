@@ -1,0 +1,1 @@
+"""The directed network of event synchronisation, and its control."""

@@ -1,0 +1,1 @@
+"""Network synchrony and network states through a seizure."""

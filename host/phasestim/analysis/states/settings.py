@@ -1,0 +1,35 @@
+"""The settings of the states analysis. Light, so that the command line can show them."""
+
+import math
+from dataclasses import dataclass
+
+from phasestim.analysis.settings import (
+    FrequencyBand,
+    check_bands,
+    check_counts,
+    check_ranges,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatesSettings:
+    """Settings of `analyze_states`."""
+
+    bands: tuple[FrequencyBand, ...] = (
+        FrequencyBand("broadband", 0.5),
+        FrequencyBand("theta", 4, 8),
+        FrequencyBand("alpha", 8, 13),
+        FrequencyBand("beta", 13, 30),
+        FrequencyBand("gamma", 30, 45),
+    )
+    window_s: float = 1.0
+    hop_s: float = 0.5
+    state_count: int | None = None
+    """None cuts the tree at the largest second difference of its merge distances."""
+    level: float = 0.05
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_bands(self.bands)
+        check_ranges(self, window_s=(0.1, 60), hop_s=(0.02, 60), level=(0.0001, 0.5))
+        check_counts(self, state_count=(2, 50), seed=(0, math.inf))

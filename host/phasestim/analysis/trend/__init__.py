@@ -1,0 +1,1 @@
+"""Rising or falling synchrony before onset."""

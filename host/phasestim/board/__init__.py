@@ -1,0 +1,1 @@
+"""The link to a board, and what a user does through it."""

@@ -1,0 +1,248 @@
+"""The client for every board, real or virtual."""
+
+import math
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasestim.board import replies
+from phasestim.board.link import Link, Refused
+from phasestim.board.refusals import error_for
+from phasestim.board.replies import BoardState, Identity, LiveUpdate, LogEntry
+from phasestim.errors import BoardError, InputError
+from phasestim.support.progress import Progress, no_progress
+from phasestim_firmware import protocol, storage
+from phasestim_firmware.boards.base import SLOT_BYTES
+
+CONNECT_TIMEOUT_S = 5.0
+_WORD_MASK = 0x3FFFFFFF
+
+
+def connect(port: str, timeout_s: float = CONNECT_TIMEOUT_S, name: str | None = None) -> "BoardClient":
+    """Greet the firmware on a serial port or pyserial URL. Raises `BoardError`."""
+    return BoardClient(Link(port), name, timeout_s)
+
+
+def ask_for_repl(port: str, timeout_s: float = 1.0) -> bool:
+    """Ask firmware of any version to disarm and leave the board to the REPL; False if none answered."""
+    link = Link(port)
+    try:
+        link.request(protocol.EXIT, timeout_s=timeout_s)
+    except (BoardError, Refused):
+        return False
+    finally:
+        link.close()
+    return True
+
+
+def _words(*values: int) -> bytes:
+    return struct.pack(f"<{len(values)}I", *values)
+
+
+class BoardClient:
+    """A session with a board. Methods raise `InputError` or `BoardError` with a message for the user.
+
+    Closing the client leaves the board as it is: an armed board stays armed.
+    """
+
+    def __init__(self, link: Link, name: str | None = None, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
+        self.link = link
+        self.name = name or link.name
+        self.powered_by_host = False
+        """Whether the board is a process that ends with this client."""
+        self._virtual = False
+        try:
+            self.take_over(timeout_s)
+        except BaseException:
+            link.close()
+            raise
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.link.close()
+
+    def request(self, kind: int, payload: bytes = b"", timeout_s: float | None = None) -> bytes:
+        """Send any request of `phasestim_firmware.protocol`, and return its reply's payload."""
+        try:
+            return self.link.request(kind, payload, timeout_s)
+        except Refused as refused:
+            raise error_for(refused, self.name, self._virtual) from refused
+
+    def status(self) -> BoardState:
+        return replies.decode_state(self.request(protocol.STATUS))
+
+    def flash_image(
+        self, image: bytes, *, legend: bytes = b"", force: bool = False, replay_only: bool = False
+    ) -> None:
+        """Store a plan image as it is, for the board to judge, and check that it reads back."""
+        self.upload(image + legend)
+        options = protocol.FORCE * force | protocol.REPLAY_ONLY * replay_only
+        self.request(protocol.STORE_PLAN, _words(len(image), options))
+        if self.read_image_and_legend() != (image, legend):
+            raise BoardError(f"{self.name}: the plan does not read back as it was sent. Flash it again.")
+
+    def erase_plan(self) -> None:
+        """Leave the board with no plan. Its therapy ledgers stay."""
+        self.request(protocol.ERASE_PLAN)
+
+    def read_image(self) -> bytes:
+        """The plan image in the board's storage."""
+        return self.read_image_and_legend()[0]
+
+    def read_image_and_legend(self) -> tuple[bytes, bytes]:
+        record = self._read_record(protocol.ITEM_PLAN)
+        payload = replies.record_payload(record)
+        if payload is None:
+            raise BoardError(f"{self.name}: the stored plan is corrupt. Flash it again.")
+        image_bytes = replies.word(record, storage.RECORD_OWNER_WORD)
+        return payload[:image_bytes], payload[image_bytes:]
+
+    def write_description(self, description: bytes) -> None:
+        """Store the description of the board's live hardware; an empty one erases it."""
+        if len(description) > protocol.MAX_DESCRIPTION_BYTES:
+            raise InputError(f"A board description takes at most {protocol.MAX_DESCRIPTION_BYTES} bytes.")
+        self.upload(description)
+        self.request(protocol.STORE_DESCRIPTION)
+
+    def read_description(self) -> bytes | None:
+        return replies.record_payload(self._read_record(protocol.ITEM_DESCRIPTION)) or None
+
+    def read_log(self, progress: Progress = no_progress) -> list[LogEntry]:
+        """The board's log: live entries, then those of replays, each oldest first."""
+        entries = []
+        places = protocol.LIVE_LOG_ENTRIES + protocol.REPLAY_LOG_ENTRIES
+        for place in range(places):
+            progress("Reading the log", place, places)
+            source: Literal["live", "replay"] = "live" if place < protocol.LIVE_LOG_ENTRIES else "replay"
+            if entry := replies.decode_log_entry(self._read_record(protocol.ITEM_LOG + place), source):
+                entries.append(entry)
+        return sorted(entries, key=lambda entry: (entry.source, entry.number))
+
+    @contextmanager
+    def replay(self, *, scratch: bool = False) -> Iterator["Replay"]:
+        """Stream samples through the stored plan, in lock-step. No pin moves, and live input pauses.
+
+        Therapies count against the board's replay ledger and are logged. With `scratch`, they count
+        against a new ledger instead, and the board keeps nothing.
+        """
+        replay = self.begin_replay(scratch=scratch)
+        try:
+            yield replay
+        except BoardError:
+            raise
+        except BaseException:
+            # The host may have lost count of the frames; a new session ends the replay all the same.
+            with suppress(BoardError):
+                self.take_over()
+            raise
+        replay.end()
+
+    def begin_replay(self, *, scratch: bool = False) -> "Replay":
+        """As `replay`, for a caller that ends the replay itself."""
+        return Replay(self, self.request(protocol.REPLAY_BEGIN, _words(protocol.SCRATCH * scratch)))
+
+    def watch(self, channel_count: int) -> LiveUpdate:
+        """Live frames and records since the last call. Call it about 20 times a second."""
+        return replies.decode_update(self.request(protocol.WATCH), channel_count)
+
+    def arm(self, duration_s: float | None = None) -> None:
+        """Let detections in live input fire the trigger outputs, for a time or until further notice."""
+        longest_s = protocol.MAX_ARMED_MS // 1000
+        if duration_s is not None and not 0 < duration_s <= longest_s:
+            raise InputError(
+                f"The time to stay armed must be over 0 and at most {longest_s} s, not {duration_s}."
+            )
+        self.request(protocol.ARM, _words(math.ceil(1000 * (duration_s or 0))))
+
+    def disarm(self) -> None:
+        """End any burst, and let no other start."""
+        self.request(protocol.DISARM)
+
+    def restart(self) -> None:
+        """Reset the board and greet it again."""
+        with suppress(Refused):  # if the reply is lost, the repeat finds a board that knows no session
+            self.link.request(protocol.RESTART)
+        self.take_over(self.link.timeout_s)
+
+    def exit_to_repl(self) -> None:
+        """Disarm, stop the firmware and leave the port to MicroPython's REPL."""
+        self.link.timeout_s = min(self.link.timeout_s, CONNECT_TIMEOUT_S)
+        self.request(protocol.EXIT)
+
+    def take_over(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
+        """Open a new session. That ends any replay, and any other program's session."""
+        self.link.new_session()
+        self.identity: Identity = replies.decode_identity(self.request(protocol.HELLO, timeout_s=timeout_s))
+        self._virtual = self.identity.virtual
+
+    def upload(self, data: bytes) -> None:
+        """Put bytes into the board's memory, for the next STORE request."""
+        self.request(protocol.UPLOAD_BEGIN, _words(len(data)))
+        step = self.identity.request_bytes
+        for start in range(0, len(data), step):
+            self.request(protocol.UPLOAD_DATA, data[start : start + step])
+
+    def _read_record(self, item: int) -> bytes:
+        record = self.request(protocol.READ, _words(item, 0, storage.RECORD_HEADER_BYTES))
+        size = min(replies.record_size(record), SLOT_BYTES)
+        while len(record) < size:
+            more = self.request(protocol.READ, _words(item, len(record), size - len(record)))
+            if not more:
+                break
+            record += more
+        return record
+
+
+class Replay:
+    """A running replay. `ledger` is the board's at its start, and `final_ledger` at its end."""
+
+    def __init__(self, board: BoardClient, opening: bytes) -> None:
+        self._board = board
+        self._frame_bytes, self._record_bytes, self.plan_crc = struct.unpack_from("<3I", opening)
+        self.ledger = opening[12:]
+        self.final_ledger: bytes | None = None
+        self.position = 0
+
+    def feed(self, frames: NDArray[np.int16]) -> NDArray[np.int32]:
+        """Send int16 (frame, channel), and return the records that they complete, as int32 (window, word)."""
+        if frames.dtype != np.int16 or frames.ndim != 2 or 2 * frames.shape[1] != self._frame_bytes:
+            raise InputError(
+                f"The board takes int16 frames of shape (n, {self._frame_bytes // 2}), "
+                f"not {frames.dtype} of shape {frames.shape}."
+            )
+        step = (self._board.identity.request_bytes - 4) // self._frame_bytes
+        records = []
+        while len(frames):
+            payload = _words(self.position & _WORD_MASK) + frames[:step].astype("<i2", copy=False).tobytes()
+            reply = self._board.request(protocol.SAMPLES, payload)
+            taken = replies.word(reply, 0)
+            if not 0 < taken <= len(frames[:step]) or (len(reply) - 4) % self._record_bytes:
+                raise BoardError(f"{self._board.name}: the board's answer to the samples makes no sense.")
+            records.append(reply[4:])
+            self.position += taken
+            frames = frames[taken:]
+        return np.frombuffer(b"".join(records), "<i4").reshape(-1, self._record_bytes // 4).astype(np.int32)
+
+    def gap(self, frame_count: int) -> None:
+        """Declare missing frames."""
+        while frame_count > 0:
+            step = min(frame_count, _WORD_MASK)
+            self._board.request(protocol.GAP, _words(self.position & _WORD_MASK, step))
+            self.position += step
+            frame_count -= step
+
+    def end(self) -> None:
+        """Have the board write its log and go back to live input."""
+        self.final_ledger = self._board.request(protocol.REPLAY_END, _words(self.position & _WORD_MASK))

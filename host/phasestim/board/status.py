@@ -1,0 +1,80 @@
+"""What a board holds and has done."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from phasestim.board.opening import Board, open_board
+from phasestim.board.replies import BoardState, LogEntry
+from phasestim.errors import warn
+from phasestim.plan import Plan, decode_plan
+from phasestim.recording import from_array, write_edf
+from phasestim.support.files import PathLike, check_writable
+from phasestim.support.progress import Progress, no_progress
+
+__all__ = ["Status", "status"]
+
+_EDF_LABEL_LENGTH = 16
+
+
+@dataclass(frozen=True)
+class Status(BoardState):
+    """A board's state and counters, with its plan and log, and the files that the log was saved to."""
+
+    board: str
+    runtime: str
+    plan: Plan | None
+    log: tuple[LogEntry, ...]
+    saved: tuple[Path, ...]
+
+
+def status(
+    board: Board,
+    state: PathLike | None = None,
+    *,
+    save_signal: PathLike | None = None,
+    progress: Progress = no_progress,
+) -> Status:
+    """Read a board's state, plan and log, without disturbing live input or arming.
+
+    With `save_signal`, the signal around each log entry is written to that folder as EDF+.
+    """
+    if save_signal is not None:
+        check_writable(Path(save_signal) / "entry.edf")
+    with open_board(board, state) as client:
+        found = client.status()
+        plan = None if found.plan_problem else decode_plan(client.read_image())
+        log = tuple(client.read_log(progress))
+    saved = () if save_signal is None else _save_signals(log, Path(save_signal))
+    identity = client.identity
+    return Status(
+        **vars(found), board=identity.name, runtime=identity.runtime, plan=plan, log=log, saved=saved
+    )
+
+
+def _save_signals(log: tuple[LogEntry, ...], folder: Path) -> tuple[Path, ...]:
+    if not log:
+        warn("The board's log is empty, so there is no signal to save.")
+    saved = []
+    for entry in log:
+        if entry.uv_per_count is None:
+            warn(f"Log entry {entry.number} is not saved: its plan was stored without the signal's scale.")
+            continue
+        # The plan's CRC keeps the entries of different boards from replacing each other.
+        path = folder / f"{entry.plan_crc:08x}-{entry.source}-{entry.number:06d}.edf"
+        recording = from_array(
+            entry.frames.T * entry.uv_per_count, entry.sampling_rate_hz, edf_labels(entry.channels)
+        )
+        event_s = entry.frames_before / entry.sampling_rate_hz
+        write_edf(path, recording, notes=[(event_s, event) for event in entry.events])
+        saved.append(path)
+    return tuple(saved)
+
+
+def edf_labels(channels: Sequence[str]) -> list[str]:
+    """The channel names as EDF can hold them; numbered if that makes two alike."""
+    plain = ["".join(c if " " <= c <= "~" else "_" for c in name) for name in channels]
+    labels = [name[:_EDF_LABEL_LENGTH] for name in plain]
+    if len(set(labels)) < len(labels):
+        labels = [f"{number} {name}"[:_EDF_LABEL_LENGTH] for number, name in enumerate(plain, 1)]
+    return labels

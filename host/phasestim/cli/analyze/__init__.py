@@ -1,0 +1,1 @@
+"""`phasestim analyze`, a module for each analysis."""

@@ -1,0 +1,1 @@
+"""`phasestim simulate`."""

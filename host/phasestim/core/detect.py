@@ -1,0 +1,71 @@
+"""Running a plan over a recording with the core on the host."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasestim.core.host_core import HostCore
+from phasestim.core.records import FIRST_FEATURE, Event, Flag, Records
+from phasestim.core.signal import Block, BoardSignal
+from phasestim.errors import warn
+from phasestim.plan import Plan, encode_plan, load_plan
+from phasestim.recording import Recording, read_recording
+from phasestim.support.files import PathLike
+from phasestim.support.progress import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Detections:
+    """What a plan made of a recording. A detection's `onset_s` is when the decision is made."""
+
+    detections: list[Event]
+    warnings: list[Event]
+    therapies: list[Event]
+    windows: int
+    duration_s: float
+    clipped_samples: int
+
+
+def detect(
+    plan: Plan | PathLike, recording: Recording | PathLike, *, progress: Progress = no_progress
+) -> Detections:
+    """Run the fixed-point core on the host, as a board would in a replay with no therapy given before."""
+    plan = load_plan(plan)
+    image = encode_plan(plan)
+    signal = BoardSignal(plan.sensing, read_recording(recording), progress)
+    return summarise(plan, signal, Records(plan.sensing, run_core(image, signal, features=False)))
+
+
+def summarise(plan: Plan, signal: BoardSignal, records: Records) -> Detections:
+    """The events in the records that a signal gave."""
+    if not records.has(Flag.VALID).any():
+        warn(f"{signal.recording.name}: no stretch is long enough for one whole window of the detector.")
+    return Detections(
+        records.detections(),
+        records.warnings(),
+        therapies_in(plan, records),
+        len(records),
+        signal.recording.duration_s,
+        int(signal.clipped.sum()),
+    )
+
+
+def therapies_in(plan: Plan, records: Records) -> list[Event]:
+    """The bursts that the records call for, each to the end of its last period."""
+    burst_s = plan.stimulation.pulses * plan.stimulation.period_us / 1e6 if plan.stimulation else 0.0
+    return [Event(onset_s, round(onset_s + burst_s, 6)) for onset_s in records.therapies()]
+
+
+def run_core(
+    image: bytes, blocks: Iterable[Block], ledger: bytes | None = None, *, features: bool = True
+) -> NDArray[np.int32]:
+    """Return the records of a whole stream, as int32 (window, word), with or without their features."""
+    core = HostCore(image, ledger)
+    width = core.record_words if features else FIRST_FEATURE
+    records = [np.empty((0, width), np.int32)]
+    for block in blocks:
+        core.gap(block.gap_frames)
+        records.append(core.feed(block.frames)[:, :width].copy())
+    return np.concatenate(records)

@@ -1,0 +1,117 @@
+"""What the words of the core's records mean."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phasestim._native.core import lib
+from phasestim.plan import Sensing
+from phasestim.plan.filters import span_hops
+from phasestim.recording import intervals
+
+FIRST_FEATURE: int = lib.PS_RECORD_FEATURES
+_HEADER_NAMES = ("end sample", "end sample (high word)", "flags", "score", "warning sum", "bad channels")
+_Q4, _Q8, _Q15 = 2**4, 2**8, 2**15
+
+
+class Flag(IntFlag):
+    VALID = lib.PS_FLAG_VALID
+    SEIZURE = lib.PS_FLAG_SEIZURE
+    WARNING = lib.PS_FLAG_WARNING
+    THERAPY = lib.PS_FLAG_THERAPY
+    BLANKED = lib.PS_FLAG_BLANKED
+    WITHHELD = lib.PS_FLAG_WITHHELD
+
+
+@dataclass(frozen=True)
+class Event:
+    """A burst; or a decision, from when it is made until it is released or the signal ends."""
+
+    onset_s: float
+    offset_s: float
+
+
+def word_names(sensing: Sensing) -> tuple[str, ...]:
+    """A name for each word of a record."""
+    return (*_HEADER_NAMES, *(feature.name for feature in sensing.features))
+
+
+def feature_scales(sensing: Sensing) -> NDArray[np.float64]:
+    """What one step of each feature's word is worth: microvolts (per sample, for a line length), or MPC."""
+    return np.array([1 / _Q15 if f.kind == "mpc" else sensing.uv_per_count / _Q4 for f in sensing.features])
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A stream's records, as int32 (window, word). All but `features` need only the words before them."""
+
+    sensing: Sensing
+    words: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    @property
+    def end_samples(self) -> NDArray[np.int64]:
+        """Samples from the stream's start to each window's end, gaps included."""
+        low = self.words[:, lib.PS_RECORD_END_LOW].astype(np.int64) & 0xFFFFFFFF
+        return self.words[:, lib.PS_RECORD_END_HIGH].astype(np.int64) << 32 | low
+
+    @property
+    def times_s(self) -> NDArray[np.float64]:
+        return self.end_samples / self.sensing.sampling_rate_hz
+
+    @property
+    def flags(self) -> NDArray[np.int32]:
+        return self.words[:, lib.PS_RECORD_FLAGS]
+
+    @property
+    def score(self) -> NDArray[np.float64]:
+        return self.words[:, lib.PS_RECORD_SCORE] / _Q8
+
+    @property
+    def warning_sum(self) -> NDArray[np.float64]:
+        return self.words[:, lib.PS_RECORD_WARNING_SUM] / _Q15
+
+    @property
+    def bad_channels(self) -> NDArray[np.bool_]:
+        """(window, channel): flat, saturated or popped."""
+        bits = np.arange(len(self.sensing.channels))
+        return (self.words[:, lib.PS_RECORD_BAD_CHANNELS, None] >> bits & 1).astype(bool)
+
+    @property
+    def features(self) -> NDArray[np.float64]:
+        """(window, feature), in the order of `Sensing.features`, in microvolts or as MPC."""
+        return self.words[:, FIRST_FEATURE:] * feature_scales(self.sensing)
+
+    @property
+    def settled(self) -> NDArray[np.bool_]:
+        """(window, feature): whether the feature's filter and window have filled since the start or a gap."""
+        sensing, places = self.sensing, np.arange(len(self))
+        follows = np.diff(self.end_samples, prepend=-1) == sensing.hop_samples
+        hops = places - np.maximum.accumulate(np.where(follows, 0, places)) + 1
+        spans = {place: span_hops(sensing, band) for place, band in enumerate(sensing.bands)}
+        needed = [sensing.window_hops + 1 if f.band is None else spans[f.band] for f in sensing.features]
+        return hops[:, None] >= needed
+
+    def has(self, flag: Flag) -> NDArray[np.bool_]:
+        return self.flags & int(flag) != 0
+
+    def detections(self) -> list[Event]:
+        return self._events(Flag.SEIZURE)
+
+    def warnings(self) -> list[Event]:
+        return self._events(Flag.WARNING)
+
+    def therapies(self) -> list[float]:
+        """When each burst starts, in seconds."""
+        return self.times_s[self.has(Flag.THERAPY)].tolist()
+
+    def _events(self, flag: Flag) -> list[Event]:
+        edges = intervals.where(self.has(flag))
+        times_s = self.times_s.tolist()
+        # A decision holds until the next window ends, unless a gap or the stream's end comes first.
+        continues = np.append(np.diff(self.end_samples) == self.sensing.hop_samples, False)
+        return [Event(times_s[first], times_s[stop - 1 + continues[stop - 1]]) for first, stop in edges]

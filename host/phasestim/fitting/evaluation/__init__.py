@@ -1,0 +1,1 @@
+"""Scoring a fit on signal that it has not seen."""

@@ -1,0 +1,1 @@
+"""Files, text, processes and progress: what every layer needs."""

@@ -1,0 +1,1 @@
+"""Starting virtual boards, and reaching their modelled electrodes and pins."""

@@ -1,0 +1,210 @@
+"""Runs under MicroPython: makes the interpreter look like a Pico to the adapter, faking only hardware.
+
+The filesystem is real littlefs, on a flash chip that is kept in a file.
+"""
+
+import os
+import sys
+from errno import EIO
+
+import micropython
+import vfs
+
+from phasestim_bench.rules import require
+
+SECTOR_BYTES, PAGE_BYTES, SECTORS = 4096, 256, 352
+ERASE_NS, PROGRAM_NS = 45_000_000, 400_000
+DEAD = -2
+
+
+class PowerCut(BaseException):
+    pass
+
+
+class Reset(BaseException):
+    pass
+
+
+class Flash:
+    """NOR flash: a page is programmed whole and only after an erase. Interrupts are off meanwhile."""
+
+    def __init__(self, path=None):
+        self.memory = bytearray(b"\xff" * (SECTOR_BYTES * SECTORS))
+        self.steps_left = -1
+        self.pico = self.connection = None
+        self._file = path and open(path, "r+b")  # noqa: SIM115
+        if self._file:
+            self._file.readinto(self.memory)
+
+    def readblocks(self, block, buffer, offset=0):
+        start = block * SECTOR_BYTES + offset
+        buffer[:] = memoryview(self.memory)[start : start + len(buffer)]
+
+    def writeblocks(self, block, buffer, offset):
+        if self.steps_left == DEAD:
+            raise PowerCut
+        require(offset % PAGE_BYTES == 0 and len(buffer) % PAGE_BYTES == 0, "pages are programmed whole")
+        start = block * SECTOR_BYTES + offset
+        require(self.memory[start : start + len(buffer)] == b"\xff" * len(buffer), "the page is not erased")
+        self._change(start, bytes(buffer), PROGRAM_NS * len(buffer) // PAGE_BYTES)
+
+    def ioctl(self, request, block):
+        if request == 6:
+            self._change(block * SECTOR_BYTES, b"\xff" * SECTOR_BYTES, ERASE_NS)
+        return {4: SECTORS, 5: SECTOR_BYTES}.get(request, 0)
+
+    def _change(self, start, content, duration_ns):
+        if self.steps_left == DEAD:
+            raise PowerCut
+        cut = self.steps_left == 0
+        if cut:
+            content = content[: len(content) // 3]
+        self.memory[start : start + len(content)] = content
+        if self._file:
+            self._file.seek(start)
+            self._file.write(content)
+        if cut:
+            self.steps_left = DEAD
+            raise PowerCut
+        if self.steps_left > 0:
+            self.steps_left -= 1
+        if self.pico:
+            self.pico.run_without_interrupts_ns(duration_ns)
+
+
+class Connection:
+    """One boot's use of the flash. Files that it left open are closed by the collector, and reach nothing."""
+
+    def __init__(self, flash):
+        self._flash = flash
+        flash.connection = self
+
+    def readblocks(self, block, buffer, offset=0):
+        return self._flash.readblocks(block, buffer, offset) if self._flash.connection is self else -EIO
+
+    def writeblocks(self, block, buffer, offset):
+        return self._flash.writeblocks(block, buffer, offset) if self._flash.connection is self else -EIO
+
+    def ioctl(self, request, block):
+        return self._flash.ioctl(request, block) if self._flash.connection is self else -EIO
+
+
+def mount(flash):
+    """Mount as the rp2 port's boot script does, except that only blank flash is formatted."""
+    if flash.memory[: 2 * SECTOR_BYTES] == b"\xff" * (2 * SECTOR_BYTES):
+        vfs.VfsLfs2.mkfs(Connection(flash), progsize=PAGE_BYTES)
+    vfs.umount("/")
+    vfs.mount(vfs.VfsLfs2(Connection(flash), progsize=PAGE_BYTES), "/")
+    os.chdir("/")
+
+
+class Watchdog:
+    """The watchdog's registers, as `machine.mem32` shows them, and `machine.WDT`."""
+
+    def __init__(self, pico, chip):
+        self.base = {"RP2040": 0x40058000, "RP2350": 0x400D8000}[chip]
+        self.scratch = [0] * 8
+        self.enabled = self.caused_reset = False
+        self._pico = pico
+        self.timeout_ns = self._fed_ns = 0
+
+    def start(self, *, timeout):
+        if timeout > 8388:
+            raise ValueError("timeout exceeds 8388")
+        self.enabled = True
+        self.scratch[4] = 0x6AB73121
+        self.timeout_ns, self._fed_ns = timeout * 1_000_000, self._pico.now_ns
+        return self
+
+    def feed(self):
+        self.check()
+        self._fed_ns = self._pico.now_ns
+
+    def check(self):
+        require(not self.enabled or self._pico.now_ns - self._fed_ns < self.timeout_ns, "the watchdog bit")
+
+    def __getitem__(self, address):
+        return self.scratch[self._scratch_index(address)]
+
+    def __setitem__(self, address, value):
+        if address == self.base + 0x3000:
+            require(value == 1 << 30, "only the enable bit may be cleared")
+            self.enabled = False
+        else:
+            self.scratch[self._scratch_index(address)] = value
+
+    def _scratch_index(self, address):
+        require(address - self.base in range(0x0C, 0x2C, 4), "this is not a scratch register of the watchdog")
+        return (address - self.base - 0x0C) // 4
+
+
+class Module:
+    def __init__(self, real=None, **names):
+        for name in dir(real) if real else ():
+            if not name.startswith("__"):
+                setattr(self, name, getattr(real, name))
+        for name, value in names.items():
+            setattr(self, name, value)
+
+
+class Rig:
+    """Installs the fake modules. Time is the model's, so it passes only when a test lets it."""
+
+    def __init__(self, pico, chip="RP2040", flash=None):
+        self.pico = pico
+        self.watchdog = Watchdog(pico, chip)
+        self.interrupt_character = 3
+        self.flash = flash or Flash()
+        self.flash.pico = pico
+        real = sys.implementation
+        implementation = Module(
+            name=real.name, version=real.version, _mpy=real._mpy, _machine="Raspberry Pi Pico with " + chip
+        )
+        self.modules = {
+            "rp2": pico.rp2,
+            "sys": Module(sys, implementation=implementation, platform="rp2"),
+            "micropython": Module(micropython, kbd_intr=self._set_interrupt_character),
+            "time": Module(
+                ticks_ms=lambda: pico.now_ns // 1_000_000 % (1 << 30),
+                **{name: getattr(pico, name) for name in ("ticks_us", "ticks_diff", "sleep_us", "sleep_ms")},
+            ),
+            "machine": Module(
+                Pin=pico.Pin,
+                SPI=pico.SPI,
+                ADC=pico.ADC,
+                WDT=self.watchdog.start,
+                mem32=self.watchdog,
+                PWRON_RESET=1,
+                WDT_RESET=3,
+                reset_cause=lambda: 3 if self.watchdog.caused_reset else 1,
+                reset=self._reset,
+            ),
+        }
+        sys.modules.update(self.modules)
+
+    def _set_interrupt_character(self, character):
+        self.interrupt_character = character
+
+    def hang(self):
+        """The processor stops while the pins and the converter go on, until the watchdog bites."""
+        require(self.watchdog.enabled, "nothing ends this hang")
+        self.pico.run_without_interrupts_ns(self.watchdog.timeout_ns)
+        self._restart()
+
+    def _reset(self):
+        self.watchdog.scratch[4] = 0
+        self._restart()
+
+    def _restart(self):
+        self.watchdog.caused_reset = True
+        self.watchdog.enabled = False
+        self.interrupt_character = 3
+        self.pico.rp2.machines.clear()
+        self.pico.rp2.PIO.programs.clear()
+        for pin in self.pico.pins:
+            pin.handler = None
+            pin.init(pin.IN, pin.PULL_DOWN)
+        self.after_reset()
+
+    def after_reset(self):
+        raise Reset
