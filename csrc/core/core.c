@@ -4,7 +4,7 @@
 #include "warning.h"
 
 #define IMAGE_MAGIC 0x4C505350 /* "PSPL" */
-#define IMAGE_FORMAT 1
+#define NEWEST_FORMAT 2
 
 /* An image is this header, the parts' settings, text for the host, and a CRC-32, all in 32-bit words. */
 typedef struct {
@@ -44,7 +44,7 @@ static ps_status check_envelope(const image_header *header, uint32_t image_bytes
         image_bytes > PS_MAX_IMAGE_BYTES || header->magic != IMAGE_MAGIC) {
         return PS_ERROR_MALFORMED;
     }
-    if (header->format != IMAGE_FORMAT) return PS_ERROR_VERSION;
+    if (header->format < 1 || header->format > NEWEST_FORMAT) return PS_ERROR_VERSION;
     uint32_t words = image_bytes / 4 - 1;
     if (header->image_bytes != image_bytes || header->settings_words > words - PS_WORDS(image_header)) {
         return PS_ERROR_MALFORMED;

@@ -26,6 +26,14 @@ static inline const void *ps_read(ps_setup *setup, uint32_t words) {
     return setup->settings - words;
 }
 
+/* From format 2, optional sections follow the parts' settings, in this order, each led by its tag. */
+enum { PS_SECTION_QUICK_DETECTOR = 1, PS_SECTION_PHASE_LOCK = 2, PS_SECTION_TRIAL = 3 };
+
+/* Whether this section comes next. If so, its tag has been read. */
+static inline int ps_has_section(ps_setup *setup, int32_t tag) {
+    return setup->words_left && *setup->settings == tag && ps_read(setup, 1);
+}
+
 static inline void *ps_claim(ps_setup *setup, uint32_t words) {
     uint32_t *start = setup->memory ? setup->memory + setup->words_claimed : NULL;
     setup->words_claimed += words;

@@ -16,7 +16,7 @@ from phasestim.plan.sensing import Band, Sensing
 
 MAX_IMAGE_BYTES = 24576
 _MAGIC = b"PSPL"
-_IMAGE_FORMAT = 1
+_NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4s4I")  # magic, format, image bytes, settings words, patient
 _CRC_BYTES = 4
 _MAX_OUTPUTS_PER_HOP = 1024
@@ -32,6 +32,8 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
         *detector_words(plan.sensing, plan.detector),
     ]
     words += warning_words(plan.warning)
+    sections = _sections(plan)
+    words += [word for tag in sorted(sections) for word in (tag, *sections[tag])]
     text = plan.model_dump_json(exclude={"evidence", "provenance"}, exclude_none=True).encode()
     text += b" " * (-len(text) % 4)
     size = _HEADER.size + 4 * len(words) + len(text) + _CRC_BYTES
@@ -40,9 +42,15 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
             f"The plan takes {size:,} bytes, and a board stores at most {MAX_IMAGE_BYTES:,}. "
             "Use fewer bands, higher lower edges or shorter names."
         )
-    header = _HEADER.pack(_MAGIC, _IMAGE_FORMAT, size, len(words), patient_id(plan.patient))
+    header = _HEADER.pack(_MAGIC, _NEWEST_FORMAT if sections else 1, size, len(words), patient_id(plan.patient))
     body = header + struct.pack(f"<{len(words)}i", *(min(max(w, -(2**31)), 2**31 - 1) for w in words)) + text
     return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
+
+
+def _sections(plan: Plan) -> dict[int, list[int]]:
+    """The optional sections, by the core's tags. A plan that needs none keeps format 1, for older boards."""
+    sections: dict[int, list[int]] = {}
+    return sections
 
 
 def decode_plan(image: bytes) -> Plan:
@@ -50,7 +58,7 @@ def decode_plan(image: bytes) -> Plan:
     if len(image) < _HEADER.size + _CRC_BYTES or not image.startswith(_MAGIC):
         raise InputError("This is not a plan image.")
     _, image_format, _, settings_words, _ = _HEADER.unpack_from(image)
-    if image_format != _IMAGE_FORMAT:
+    if not 1 <= image_format <= _NEWEST_FORMAT:
         raise InputError(f"The plan image has format {image_format}. Install a newer phasestim to read it.")
     if zlib.crc32(image[:-_CRC_BYTES]) != plan_crc(image):
         raise InputError("The plan image is damaged: its CRC does not match. Flash the plan again.")
