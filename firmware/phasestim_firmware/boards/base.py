@@ -16,6 +16,9 @@ FAULT_LEAD_OFF = 1
 FAULT_STALLED = 2
 FAULT_FRAMING = 3
 
+ALL_SITES = 0x3FFFFFFF
+SHAM = 0
+
 
 def elapsed_ms(now_ms: int, then_ms: int) -> int:
     """The time between two readings of `Board.ticks_ms`, across a wrap."""
@@ -29,6 +32,8 @@ class FrontEnd:
     clipped = 0
     lead_off = 0
     """One bit per input."""
+    delay_us = 0
+    """From a frame's instant at the electrodes until `read_into` can give it."""
 
     def read_into(self, buffer: bytearray, max_frames: int) -> int:
         """Copy out waiting frames, never past a gap, and return how many. Sample path.
@@ -51,19 +56,58 @@ class FrontEnd:
 
 
 class Trigger:
-    """Trigger outputs, one per site. They are low except during a burst."""
+    """Trigger outputs, one per site, and the pins that go with them. All methods are on the sample path.
 
-    def fire(self, period_us: int, width_us: int, pulses: int) -> bool:
-        """Start a hardware-timed burst on all sites and return at once; False if one is running."""
+    `sites` has a bit for each of the plan's sites, in its order. With `SHAM`, a pulse is timed and blanked
+    like any other, and no trigger moves.
+
+    Times are on the sample clock: a frame's number, and microseconds after it. Frames count from 0, lost
+    ones too, modulo 2**30. A frame's time is when its signal was at the electrodes, so the converter's
+    delay is already allowed for.
+    """
+
+    began_frame = -1
+    """With `began_us`, when the first pulse of the latest burst or train is or was due at the pins."""
+    began_us = 0
+
+    def fire(self, period_us: int, width_us: int, pulses: int, sites: int = ALL_SITES) -> bool:
+        """Start a hardware-timed burst and return at once; False if `busy` or `inhibited`."""
+        raise NotImplementedError
+
+    def start_train(self) -> bool:
+        """Begin a burst whose pulses come from `pulse_at`; False if `busy` or `inhibited`."""
+        raise NotImplementedError
+
+    def pulse_at(self, frame: int, after_us: int, width_us: int, sites: int = ALL_SITES) -> bool:
+        """Add a hardware-timed pulse to the train. Give pulses in order, up to four and 1 s ahead.
+
+        One that would overlap the pulse before follows it. False, and no pulse, if its time has passed,
+        it is too far ahead, or the train was ended by `off`, `fire` or the inhibit input.
+        """
         raise NotImplementedError
 
     def busy(self) -> bool:
-        """Whether a burst is running. Sample path."""
+        """Whether a pulse is running or still to come."""
+        raise NotImplementedError
+
+    def pulses_sent(self) -> int:
+        """How many pulses of the latest burst or train left the pins: exact unless `busy`, 0 for a sham."""
         raise NotImplementedError
 
     def off(self) -> None:
-        """End any burst now; `fire` works again afterwards. Sample path."""
+        """End any burst or train now; `fire` works again afterwards."""
         raise NotImplementedError
+
+    def set_armed(self, armed: bool) -> None:
+        """Drive the armed indicator."""
+
+    def inhibited(self) -> bool:
+        """Whether the inhibit input has stopped the outputs, which it does by itself.
+
+        While armed this stays True, however briefly the input opened. Otherwise it clears once it has been
+        reported and the input is closed again.
+        """
+        return False
 
 
 class Board:
@@ -122,7 +166,7 @@ class Board:
         """Drive the trigger pins of a stored description low, before live input starts. Never raises."""
 
     def outputs_low(self) -> None:
-        """Drive every trigger output low. Safe at any time; never raises. Sample path."""
+        """Drive every output low, the armed indicator too. Safe at any time; never raises. Sample path."""
 
     def reset_cause(self) -> str:
         """Why the board last started: "power", "watchdog", "reset" or "unknown"."""
