@@ -1,5 +1,6 @@
 /* The plan image's envelope, and the order in which the parts run on each hop. */
 #include "detector.h"
+#include "sight.h"
 #include "therapy.h"
 #include "warning.h"
 
@@ -104,6 +105,7 @@ void ps_restart(ps_core *core) {
     ps_detector_reset(&core->detector);
     ps_warning_reset(&core->warning);
     core->time = 0;
+    core->therapy.is_new_stream = 1;
     core->blank_hops = 0;
     core->unblanked_hops = PS_LONG_AGO;
 }
@@ -139,12 +141,14 @@ static void close_hop(ps_core *core) {
     int32_t flags = core->unblanked_hops < span_hops ? PS_FLAG_BLANKED : 0;
     if (core->clean_hops >= span_hops) {
         flags |= PS_FLAG_VALID;
+        if (ps_is_blind(detector, &core->sensing, bad_channels)) flags |= PS_FLAG_BLIND;
         ps_detector_update(detector, features, bad_channels);
     }
     ps_warning_update(&core->warning, features, core->clean_hops);
     if (detector->in_seizure) flags |= PS_FLAG_SEIZURE;
     if (core->warning.is_on) flags |= PS_FLAG_WARNING;
-    flags |= ps_therapy_update(&core->therapy, flags, detector->low_hops);
+    const ps_view view = {detector->low_hops, detector->score >= 256, bad_channels};
+    flags |= ps_therapy_update(&core->therapy, flags, &view);
     if (flags & PS_FLAG_THERAPY) core->blank_hops = core->therapy.blank_hops;
 
     record[PS_RECORD_END_LOW] = (int32_t)core->time;
@@ -173,6 +177,12 @@ const int32_t *ps_record(const ps_core *core) { return core->record_is_new ? cor
 
 void ps_allow_therapy(ps_core *core, int allowed) { core->therapy.allowed = allowed; }
 
+int32_t ps_test_burst(ps_core *core) {
+    int32_t limit = ps_therapy_test(&core->therapy);
+    if (!limit) core->blank_hops = core->therapy.blank_hops + 1;
+    return limit;
+}
+
 void ps_save_ledger(const ps_core *core, uint8_t *ledger) {
     for (int at = 0; at < PS_LEDGER_BYTES; at++) ledger[at] = ((const uint8_t *)&core->therapy.ledger)[at];
 }
@@ -197,6 +207,8 @@ int32_t ps_info(const ps_core *core, int item) {
         therapy->sites ? therapy->pulses : 0,
         ps_therapy_today(&core->therapy),
         core->therapy.ledger.in_episode,
+        core->therapy.limit_met,
+        therapy->refractory_ms,
     };
     return (uint32_t)item < PS_WORDS(answers) ? answers[item] : -1;
 }

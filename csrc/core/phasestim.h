@@ -47,8 +47,12 @@ enum {
     PS_FLAG_WARNING = 4,
     PS_FLAG_THERAPY = 8,    /* a burst starts at the end of this window */
     PS_FLAG_BLANKED = 16,   /* a burst, or its aftermath, is in the window */
-    PS_FLAG_WITHHELD = 32   /* therapy was called for, and the episode's or the day's limit forbade it */
+    PS_FLAG_WITHHELD = 32,  /* therapy was called for, and the episode's or the day's limit forbade it */
+    PS_FLAG_BLIND = 64      /* too many channels are bad for the detector to find a seizure */
 };
+
+/* Why a burst is forbidden. */
+enum { PS_LIMIT_EPISODE = 1, PS_LIMIT_DAY = 2, PS_LIMIT_REFRACTORY = 3 };
 
 /* What ps_info can be asked. */
 enum {
@@ -62,7 +66,9 @@ enum {
     PS_INFO_PULSE_WIDTH_US = 7,  /* of one phase */
     PS_INFO_BURST_PULSES = 8,
     PS_INFO_THERAPIES_TODAY = 9,
-    PS_INFO_THERAPIES_IN_EPISODE = 10
+    PS_INFO_THERAPIES_IN_EPISODE = 10,
+    PS_INFO_LIMIT_MET = 11,      /* the PS_LIMIT_* behind the last PS_FLAG_WITHHELD */
+    PS_INFO_REFRACTORY_MS = 12
 };
 
 /* The therapy ledger is opaque, independent of the plan, and all zero when new. */
@@ -91,6 +97,9 @@ void ps_gap(ps_core *core, uint32_t frame_count);
 
 /* Let detections start therapy, or not. */
 void ps_allow_therapy(ps_core *core, int allowed);
+
+/* Count and blank a burst that a person asks for now. Returns 0, or the PS_LIMIT_* that forbids it. */
+int32_t ps_test_burst(ps_core *core);
 
 /* Copy the ledger out or in, so that limits outlast a restart or a change of plan. */
 void ps_save_ledger(const ps_core *core, uint8_t *ledger);

@@ -5,6 +5,8 @@
 #define HOUR_US 3600000000u
 #define MAX_BURST_US 5000000
 #define MAX_DENSITY_UC_PER_CM2 25
+#define WRITE_OFF_US 30000000u
+#define WRITE_OFF_IN_EPISODE_US 630000000u
 
 typedef char ledger_has_its_stated_size[sizeof(ps_ledger) == PS_LEDGER_BYTES ? 1 : -1];
 
@@ -57,22 +59,80 @@ static void advance_clock(ps_ledger *ledger, uint32_t hop_us) {
     }
 }
 
-int32_t ps_therapy_update(ps_therapy *self, int32_t flags, int is_fading) {
+/* A channel that fails in a seizure may be the one that showed it, so it is waited for much longer. */
+static int sees_all(ps_therapy *self, uint32_t bad_channels) {
+    const ps_ledger *ledger = &self->ledger;
+    self->still_bad &= bad_channels;
+    self->written_off &= bad_channels;
+    self->since_write_off_us += self->hop_us;
+    if (self->since_write_off_us > (ledger->in_episode ? WRITE_OFF_IN_EPISODE_US : WRITE_OFF_US)) {
+        self->written_off = self->still_bad;
+        self->still_bad = bad_channels;
+        self->since_write_off_us = 0;
+    }
+    return bad_channels == self->written_off;
+}
+
+/* Only signal that shows no seizure counts as quiet. Signal that cannot be judged stops the clock. */
+static void end_episodes(ps_therapy *self, int32_t flags, const ps_view *view) {
+    ps_ledger *ledger = &self->ledger;
+    if (self->is_new_stream) {
+        /* The seizure may have come back after the ledger was saved. */
+        ledger->quiet_us = self->unwarned_us = self->written_off = 0;
+        self->still_bad = ~0u;
+        self->since_write_off_us = WRITE_OFF_US;
+        self->is_new_stream = 0;
+    }
+    if (sees_all(self, view->bad_channels) && !(flags & PS_FLAG_BLIND) && !view->is_rising) {
+        if (ledger->quiet_us < HOUR_US) ledger->quiet_us += self->hop_us;
+        if (self->unwarned_us < HOUR_US) self->unwarned_us += self->hop_us;
+    }
+    if (flags & PS_FLAG_SEIZURE) ledger->quiet_us = 0;
+    if (flags & PS_FLAG_WARNING) self->unwarned_us = 0;
+    uint32_t gap_us = (uint32_t)self->plan->episode_gap_ms * 1000;
+    if (ledger->quiet_us >= gap_us) ledger->in_episode = 0;
+    if (self->unwarned_us >= gap_us) ledger->in_warning = 0;
+}
+
+/* Count a burst, unless a limit forbids it: then return that limit. */
+static int32_t count_burst(ps_therapy *self, int32_t in_episode, int32_t per_day) {
+    const ps_therapy_plan *plan = self->plan;
+    if (ps_therapy_today(self) >= per_day) return self->limit_met = PS_LIMIT_DAY;
+    if (in_episode >= plan->per_episode) return self->limit_met = PS_LIMIT_EPISODE;
+    self->ledger.in_hour[0]++;
+    self->ledger.hold_us = burst_us(plan) + (uint32_t)plan->refractory_ms * 1000;
+    return 0;
+}
+
+int32_t ps_therapy_update(ps_therapy *self, int32_t flags, const ps_view *view) {
     const ps_therapy_plan *plan = self->plan;
     ps_ledger *ledger = &self->ledger;
     advance_clock(ledger, self->hop_us);
     if (!(flags & PS_FLAG_VALID)) return 0;
-    flags &= plan->on_warning ? PS_FLAG_SEIZURE | PS_FLAG_WARNING : PS_FLAG_SEIZURE;
-    if (!flags) {
-        if (ledger->quiet_us < HOUR_US) ledger->quiet_us += self->hop_us;
-        if (ledger->quiet_us >= (uint32_t)plan->episode_gap_ms * 1000) ledger->in_episode = 0;
-        return 0;
+    end_episodes(self, flags, view);
+    if (!self->allowed || !plan->sites || ledger->hold_us) return 0;
+
+    uint8_t *count = &ledger->in_episode;
+    int32_t per_day = plan->per_day;
+    if (flags & PS_FLAG_SEIZURE) {
+        if (view->is_fading) return 0;
+    } else {
+        /* A warning adds nothing to a seizure's bursts, and leaves half of the day's to seizures. */
+        if (!plan->on_warning || !(flags & PS_FLAG_WARNING) || flags & PS_FLAG_BLIND || ledger->in_episode) return 0;
+        count = &ledger->in_warning;
+        per_day >>= 1;
     }
-    ledger->quiet_us = 0;
-    if (!self->allowed || !plan->sites || ledger->hold_us || (is_fading && flags == PS_FLAG_SEIZURE)) return 0;
-    if (ledger->in_episode >= plan->per_episode || ps_therapy_today(self) >= plan->per_day) return PS_FLAG_WITHHELD;
-    ledger->in_episode++;
-    ledger->in_hour[0]++;
-    ledger->hold_us = burst_us(plan) + (uint32_t)plan->refractory_ms * 1000;
+    if (count_burst(self, *count, per_day)) return PS_FLAG_WITHHELD;
+    ++*count;
     return PS_FLAG_THERAPY;
+}
+
+int32_t ps_therapy_test(ps_therapy *self) {
+    ps_ledger *ledger = &self->ledger;
+    int32_t limit = ledger->hold_us ? PS_LIMIT_REFRACTORY : count_burst(self, ledger->in_episode, self->plan->per_day);
+    if (!limit) {
+        ledger->hold_us += self->hop_us; /* the running hop began before the burst */
+        ledger->in_episode += ledger->in_episode > 0;
+    }
+    return limit;
 }

@@ -17,7 +17,7 @@ typedef struct {
     int32_t settle_ms; /* blanking after a burst */
     int32_t on_warning;
     int32_t refractory_ms;  /* from a burst's end to the next one's start */
-    int32_t episode_gap_ms; /* this much valid, quiet signal ends an episode */
+    int32_t episode_gap_ms; /* this much sound, quiet signal ends an episode */
     int32_t per_episode;
     int32_t per_day;
 } ps_therapy_plan;
@@ -25,7 +25,7 @@ typedef struct {
 /* Its clock is the processed signal: neither gaps nor time switched off make room for more therapy. */
 typedef struct {
     uint32_t into_hour_us, hold_us, quiet_us;
-    uint16_t in_episode;
+    uint8_t in_episode, in_warning; /* warnings have their own count, so that a seizure gets all of its bursts */
     uint16_t in_hour[PS_LEDGER_HOURS]; /* newest first */
 } ps_ledger;
 
@@ -35,13 +35,28 @@ typedef struct {
     uint32_t hop_us;     /* rounded down, so the ledger's clock is never fast */
     uint32_t blank_hops; /* how many hops a burst and its settling touch */
     int allowed;
+    int is_new_stream;
+    int32_t limit_met;   /* the PS_LIMIT_* that last forbade a burst */
+    uint32_t unwarned_us;
+    /* Channels that have been bad for so long that quiet is judged without them; those that have been
+     * bad ever since that was last decided; and the time since. */
+    uint32_t written_off, still_bad, since_write_off_us;
 } ps_therapy;
+
+/* What the detector makes of a window, beyond its flags. */
+typedef struct {
+    int is_fading; /* the seizure only waits for its release, and calls for no further burst */
+    int is_rising; /* the score is over the threshold, perhaps not yet for long enough */
+    uint32_t bad_channels;
+} ps_view;
 
 ps_status ps_therapy_setup(ps_therapy *self, ps_setup *setup, const ps_sensing_plan *sensing);
 
-/* Move on by one hop with these record flags. Returns PS_FLAG_THERAPY, PS_FLAG_WITHHELD or 0.
- * A seizure that is fading, and only waits for its release, calls for no further burst. */
-int32_t ps_therapy_update(ps_therapy *self, int32_t flags, int is_fading);
+/* Move on by one hop with these record flags. Returns PS_FLAG_THERAPY, PS_FLAG_WITHHELD or 0. */
+int32_t ps_therapy_update(ps_therapy *self, int32_t flags, const ps_view *view);
+
+/* Count a burst that a person asks for, between two hops. Returns 0, or the PS_LIMIT_* that forbids it. */
+int32_t ps_therapy_test(ps_therapy *self);
 
 int32_t ps_therapy_today(const ps_therapy *self);
 

@@ -9,7 +9,7 @@ typedef struct {
     size_t record_bytes;
 } core_object;
 
-#define METHOD_COUNT 9
+#define METHOD_COUNT 10
 
 /* Not static and not initialised: the .mpy linker can relocate no other writable data. */
 mp_obj_full_type_t core_type;
@@ -117,6 +117,11 @@ static mp_obj_t core_allow_therapy(mp_obj_t object, mp_obj_t allowed) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_2(allow_therapy_method, core_allow_therapy);
 
+static mp_obj_t core_test_burst(mp_obj_t object) {
+    return MP_OBJ_NEW_SMALL_INT(ps_test_burst(as_core(object)->core));
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(test_burst_method, core_test_burst);
+
 static mp_obj_t core_save_ledger(mp_obj_t object, mp_obj_t buffer) {
     ps_save_ledger(as_core(object)->core, span(buffer, MP_BUFFER_WRITE, 0, PS_LEDGER_BYTES));
     return mp_const_none;
@@ -152,6 +157,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t
     core_methods[6] = method(MP_QSTR_allow_therapy, &allow_therapy_method);
     core_methods[7] = method(MP_QSTR_save_ledger, &save_ledger_method);
     core_methods[8] = method(MP_QSTR_load_ledger, &load_ledger_method);
+    core_methods[9] = method(MP_QSTR_test_burst, &test_burst_method);
 
     core_type.base.type = &mp_type_type;
     core_type.name = MP_QSTR_Core;

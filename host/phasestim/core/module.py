@@ -68,6 +68,9 @@ class Core:
     def allow_therapy(self, allowed: object) -> None:
         lib.ps_allow_therapy(self.pointer, bool(allowed))
 
+    def test_burst(self) -> int:
+        return int(lib.ps_test_burst(self.pointer))
+
     def save_ledger(self, buffer: Any) -> None:
         lib.ps_save_ledger(self.pointer, _span(buffer, 0, lib.PS_LEDGER_BYTES, True))
 

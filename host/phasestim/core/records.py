@@ -23,6 +23,7 @@ class Flag(IntFlag):
     THERAPY = lib.PS_FLAG_THERAPY
     BLANKED = lib.PS_FLAG_BLANKED
     WITHHELD = lib.PS_FLAG_WITHHELD
+    BLIND = lib.PS_FLAG_BLIND
 
 
 @dataclass(frozen=True)
