@@ -1,12 +1,9 @@
 """The fixed-point core as the module `phasestim._native.core`."""
 
-import os
 import re
 from pathlib import Path
 
-from cffi import FFI
-
-CORE = Path(__file__).resolve().parents[1] / "core"
+FOLDER = Path(__file__).resolve().parents[1] / "core"
 
 # A loop over hops in Python would cost more than the core itself.
 FEED = "uint32_t feed(ps_core *core, const int16_t *frames, uint32_t frame_count, int32_t *records)"
@@ -28,12 +25,5 @@ SOURCE = f"""
 }}
 """
 
-ffi = FFI()
-ffi.cdef(re.sub(r"(?m)^#(?!define \w+ \d).*$", "", (CORE / "phasestim.h").read_text()) + FEED + ";")
-ffi.set_source(
-    "phasestim._native.core",
-    SOURCE,
-    sources=[str(path) for path in sorted(CORE.glob("*.c"))],
-    include_dirs=[str(CORE)],
-    extra_compile_args=[] if os.name == "nt" else ["-O3", "-fvisibility=hidden"],
-)
+DECLARATIONS = re.sub(r"(?m)^#(?!define \w+ \d).*$", "", (FOLDER / "phasestim.h").read_text("utf-8")) + FEED + ";"
+FLAGS = ["-O3"]

@@ -3,12 +3,9 @@
 A fit tries many detectors on the same signal. This spares it filtering the signal again for each.
 """
 
-import os
 from pathlib import Path
 
-from cffi import FFI
-
-CORE = Path(__file__).resolve().parents[1] / "core"
+FOLDER = Path(__file__).resolve().parents[1] / "core"
 
 RERUN = """int rerun(const int32_t *settings, uint32_t settings_words, int32_t *records, uint32_t count,
                      const uint8_t *held, int16_t *changes)"""
@@ -55,12 +52,5 @@ static ps_status set_up(ps_sensing *sensing, ps_detector *detector, ps_setup *se
 }}
 """
 
-ffi = FFI()
-ffi.cdef(RERUN + ";")
-ffi.set_source(
-    "phasestim._native.detector",
-    SOURCE,
-    sources=[str(path) for path in sorted(CORE.glob("*.c"))],
-    include_dirs=[str(CORE)],
-    extra_compile_args=[] if os.name == "nt" else ["-O2", "-fvisibility=hidden"],
-)
+DECLARATIONS = RERUN + ";"
+FLAGS = ["-O2"]

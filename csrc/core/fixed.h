@@ -8,7 +8,7 @@
 #define PS_CORTEX_M0
 #elif defined(__GNUC__) && defined(__ARM_ARCH_7EM__)
 #define PS_CORTEX_M4
-#elif defined(__GNUC__) && __STDC_HOSTED__ && defined(__LP64__) && (defined(__x86_64__) || defined(__aarch64__))
+#elif defined(__GNUC__) && __STDC_HOSTED__ && __SIZEOF_POINTER__ == 8 && (defined(__x86_64__) || defined(__aarch64__))
 #define PS_WIDE /* see wide.h; a native module is freestanding, so the unix board runs the boards' path */
 #endif
 
