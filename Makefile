@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 C_SOURCES := $(wildcard csrc/*/*.[ch] csrc/memd/targets/*.c csrc/bindings/*.py)
 
-.PHONY: demo test lint soak fuzz installs other-processors clean compiler arm-tools
+.PHONY: demo test wheels lint soak fuzz installs other-processors clean compiler arm-tools
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-micropython $(VENV)/compiled
@@ -21,6 +21,10 @@ lint: $(VENV)/has-test
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+SYSTEMS := linux-x86_64 linux-aarch64 macos-arm64 windows-x86_64
+wheels: $(VENV)/has-test arm-tools
+	for system in $(SYSTEMS); do PHASESTIM_TARGET=$$system $(BIN)/python -m build --wheel || exit; done
 
 # The long runs. docs/methods/benchmarks.md says what each measures.
 benchmark-%: $(VENV)/has-benchmark arm-tools $(VENV)/compiled
@@ -42,7 +46,8 @@ other-processors: $(VENV)/has-test $(VENV)/compiled
 	$(BIN)/python -m tests.dsp.memd.other_processors
 
 clean:
-	rm -rf $(VENV) build dist phasestim-demo hil-results host/phasestim/_native/*.so host/phasestim/_native/*.mpy
+	rm -rf $(VENV) build dist phasestim-demo hil-results
+	find host/phasestim/_native -mindepth 1 ! -name __init__.py -delete
 
 compiler:
 	@.ci/need cc -- gcc libc6-dev
@@ -53,12 +58,11 @@ arm-tools:
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("phasestim needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/need -- python3-venv
-	@$(PYTHON) -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' || .ci/need -- python3-dev
 	$(PYTHON) -m venv $(VENV)
 
 # The package with one extra. Installing it compiles the C.
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip compiler
-	$(BIN)/pip install --quiet --quiet --disable-pip-version-check --editable '.[$*]' 'setuptools>=70'
+	$(BIN)/pip install --quiet --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ $(VENV)/compiled
 
 $(VENV)/compiled: $(C_SOURCES)

@@ -4,9 +4,9 @@ import zlib
 from itertools import combinations, islice
 
 import numpy as np
-from phasestim._native.core import ffi, lib
 from scipy.signal import lfilter
 
+from phasestim._native.core import ffi, lib
 from phasestim.plan import Band, Detector, Plan, Rule, Sensing, Stimulation, encode_plan
 
 UV_PER_COUNT = 0.25

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from cffi import FFI
+
 from compilers import Target, compiler_for, this_system
 
 BINDINGS = Path(__file__).resolve().parent

@@ -25,5 +25,7 @@ SOURCE = f"""
 }}
 """
 
-DECLARATIONS = re.sub(r"(?m)^#(?!define \w+ \d).*$", "", (FOLDER / "phasestim.h").read_text("utf-8")) + FEED + ";"
+DECLARATIONS = (
+    re.sub(r"(?m)^#(?!define \w+ \d).*$", "", (FOLDER / "phasestim.h").read_text("utf-8")) + FEED + ";"
+)
 FLAGS = ["-O3"]

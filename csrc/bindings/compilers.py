@@ -1,4 +1,4 @@
-"""Choosing the compiler for the host's libraries: the system's GCC or Clang, or else Zig's Clang from PyPI."""
+"""Choosing the compiler for the host: the system's GCC or Clang, or else Zig's Clang from PyPI."""
 
 import importlib.util
 import os
@@ -56,10 +56,14 @@ def this_system() -> Target:
     return Target(f"{family}-{system}", tag, sys.platform)
 
 
+def needs_zig(target: Target) -> bool:
+    return target != this_system() or not system_compiler()
+
+
 def compiler_for(target: Target) -> list[str]:
     """The command that compiles and links for `target`."""
-    if target == this_system() and (found := system_compiler()):
-        return list(found)
+    if not needs_zig(target):
+        return list(system_compiler())
     if not importlib.util.find_spec("ziglang"):
         raise SystemExit(f"No suitable C compiler was found. Run: pip install {ZIG_REQUIREMENT}")
     # evex512 adds no instruction by itself. It lets the AVX-512 functions use their full width.
@@ -69,14 +73,14 @@ def compiler_for(target: Target) -> list[str]:
 
 
 @cache
-def system_compiler() -> tuple[str, ...] | None:
+def system_compiler() -> tuple[str, ...]:
     """`$CC` or the usual compiler, if it can build a library. With `CC=zig`, none."""
     # Microsoft's compiler has no vector types, and GCC on Windows misaligns AVX values on the stack.
     if sys.platform == "win32" or os.environ.get("CC") == "zig":
-        return None
+        return ()
     # Without Apple's tools, cc is a stub that opens a dialog.
     if sys.platform == "darwin" and not _succeeds(["/usr/bin/xcode-select", "--print-path"]):
-        return None
+        return ()
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "probe.c")
         source.write_text(_PROBE, encoding="utf-8")
@@ -84,7 +88,7 @@ def system_compiler() -> tuple[str, ...] | None:
             build = [*command, "-shared", "-fPIC", str(source), "-lm", "-o", str(source.with_suffix(".so"))]
             if command and shutil.which(command[0]) and _succeeds(build):
                 return tuple(command)
-    return None
+    return ()
 
 
 def _succeeds(command: list[str]) -> bool:

@@ -73,3 +73,4 @@ from .virtual.bench import measure_bursts as measure_bursts
 from .workflows.closed_loop import simulate_loop as simulate_loop
 from .workflows.cohort import cohort as cohort
 from .workflows.demo import demo as demo
+from .workflows.doctor import doctor as doctor

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from phasestim._native.core import lib
 
+from phasestim._native.core import lib
 from phasestim.core import module as core_module
 from phasestim.core.host_core import HostCore
 from phasestim.core.records import Flag, Records

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from phasestim._native.core import lib
 
+from phasestim._native.core import lib
 from phasestim.plan import encode_plan
 from phasestim.toolchain.cache import cached
 from phasestim.toolchain.native import CPU_FLAGS, compile_core, core_folder, module_sources

@@ -6,7 +6,6 @@ import zlib
 from pathlib import Path
 
 from phasestim._native.core import lib
-
 from phasestim.plan import encode_plan
 from phasestim.toolchain.native import native_module
 from tests.plans import example_plan

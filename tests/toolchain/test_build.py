@@ -7,9 +7,10 @@ import pytest
 
 import phasestim_firmware
 from phasestim.errors import BoardError
-from phasestim.toolchain import prebuilt
+from phasestim.toolchain import cache
 from phasestim.toolchain.build import firmware_folder
 from phasestim.toolchain.native import MODULE_FILE, core_folder, native_module
+from phasestim.toolchain.packaging import package_firmware
 from phasestim.toolchain.sources import micropython_source
 
 # From MicroPython's py/persistentcode.h.
@@ -81,20 +82,20 @@ def test_a_build_from_an_empty_cache_gives_the_same_bytes(request, arm_gcc):
     assert native_module("armv6m").read_bytes() == usual
 
 
-def test_the_prebuilt_module_runs_with_no_compiler_and_no_download(
-    request, tmp_path, monkeypatch, micropython
+def test_packaged_firmware_needs_no_compiler_and_no_download(
+    cli, request, tmp_path, monkeypatch, arm_gcc, micropython
 ):
-    monkeypatch.setattr(prebuilt, "_NATIVE_FOLDER", tmp_path)
-    assert prebuilt.prebuilt_module("x64") is None
-    prebuilt.prebuild(tmp_path)
-    cache = request.getfixturevalue("empty_cache")
+    monkeypatch.setattr(cache, "PACKAGED", tmp_path)
+    assert package_firmware(tmp_path, list(ARCHITECTURE_CODES))
+    unused = request.getfixturevalue("empty_cache")
     request.getfixturevalue("only_apt")
+    built = cli("firmware", "build", "--json")
+    assert built.status == 0 and len(built.json["builds"]) == 3 and not unused.exists()
     environment = os.environ | {"MICROPYPATH": str(firmware_folder("x64"))}
     script = "import phasestim_core, phasestim_firmware.main; print(phasestim_core.check(b'no plan'))"
     assert subprocess.check_output([micropython, "-c", script], env=environment).split() == [b"1"]
-    assert [path.name.split("-")[0] for path in cache.glob("[!.]*")] == ["firmware"]
 
 
-def test_a_prebuild_that_fails_does_not_fail_the_installation(tmp_path, capsys, micropython, only_apt):
-    prebuilt.prebuild(tmp_path)
-    assert "first use" in capsys.readouterr().err and not list(tmp_path.glob("*.mpy"))
+def test_firmware_that_cannot_be_packaged_is_named(tmp_path, capsys, only_apt):
+    assert not package_firmware(tmp_path, ["armv6m"])
+    assert "first use" in capsys.readouterr().err and not list(tmp_path.rglob("*.mpy"))

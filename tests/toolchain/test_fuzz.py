@@ -1,8 +1,8 @@
 import shutil
 
 import pytest
-from phasestim._native.core import lib
 
+from phasestim._native.core import lib
 from phasestim.toolchain.native import core_folder
 from tests.toolchain.fuzz_core import FuzzFailure, fuzz
 

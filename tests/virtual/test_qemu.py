@@ -1,8 +1,8 @@
 import shutil
 
 import pytest
-from phasestim._native.core import lib
 
+from phasestim._native.core import lib
 from phasestim.board.virtual_board import VirtualBoard
 from phasestim.errors import BoardError, InputError
 from phasestim.plan import encode_plan, plan_crc

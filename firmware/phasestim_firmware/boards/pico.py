@@ -6,6 +6,7 @@ import time
 
 import machine
 import rp2
+
 from micropython import kbd_intr
 
 from ..frontend.hardware import LiveHardware, read_wiring

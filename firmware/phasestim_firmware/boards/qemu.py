@@ -4,8 +4,9 @@ import time
 
 import _link
 import machine
-import micropython
 import phasestim_core
+
+import micropython
 
 from ..main import run
 from .files import FileBoard

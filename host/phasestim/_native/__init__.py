@@ -13,5 +13,5 @@ def open_library(ffi: Any, name: str) -> Any:
         return ffi.dlopen(str(FOLDER / name))
     except OSError as error:
         raise InputError(
-            f"{FOLDER / name}: this library does not load here ({error}). Install phasestim again on this computer."
+            f"{FOLDER / name}: this library does not load here ({error}). Install phasestim again."
         ) from error

@@ -1,6 +1,7 @@
 """The `phasestim` command: gathers the commands and turns errors into messages and exit statuses."""
 
 import importlib
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -14,6 +15,7 @@ from phasestim.errors import InputError, PhasestimError, PhasestimWarning
 # Each command's module and its line in the help, in the order of use. Only the one that runs is imported.
 COMMANDS = {
     "demo": ("demo", "Run the whole path on a synthetic patient."),
+    "doctor": ("doctor", "List what works on this computer."),
     "info": ("info", "Show what is understood of a recording."),
     "fit": ("fit", "Fit one patient's stimulation and detector."),
     "evaluate": ("evaluate", "Score the detector, leaving one seizure out."),
@@ -72,6 +74,10 @@ def build_app(command: str | None) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has a code page that lacks most letters.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     command = next((word for word in arguments if not word.startswith("-")), None)
     with warnings.catch_warnings():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from phasestim.dsp import _memd_checks as checks
 from phasestim.dsp._directions import even_directions, hammersley_directions
-from phasestim.dsp._sifter import Sifting, sift_modes
+from phasestim.dsp._sifter import Sifting, instruction_set, sift_modes
 from phasestim.errors import InputError
 from phasestim.support.process import core_count
 from phasestim.support.progress import Progress, no_progress
@@ -184,3 +184,8 @@ def _decompose(
         index = len(modes) - 1
         imfs[-1] -= np.multiply(modes.pop(), peak * spread, out=imfs[index])
     return imfs
+
+
+def vector_path() -> str:
+    """The kernel in use: "avx512", "avx2" or "portable"."""
+    return instruction_set()

@@ -42,7 +42,9 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
             f"The plan takes {size:,} bytes, and a board stores at most {MAX_IMAGE_BYTES:,}. "
             "Use fewer bands, higher lower edges or shorter names."
         )
-    header = _HEADER.pack(_MAGIC, _NEWEST_FORMAT if sections else 1, size, len(words), patient_id(plan.patient))
+    header = _HEADER.pack(
+        _MAGIC, _NEWEST_FORMAT if sections else 1, size, len(words), patient_id(plan.patient)
+    )
     body = header + struct.pack(f"<{len(words)}i", *(min(max(w, -(2**31)), 2**31 - 1) for w in words)) + text
     return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
 

@@ -3,6 +3,8 @@
 import csv
 import io
 import os
+import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +14,7 @@ from phasestim.errors import InputError
 PathLike = str | os.PathLike[str]
 # `fit -o *.edf`, with the plan's name forgotten, makes the first recording the output.
 _RECORDING_SUFFIXES = {".edf", ".bdf", ".vhdr", ".eeg", ".fif", ".set", ".mat", ".npy", ".npz"}
+_RETRY_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
 def check_writable(path: PathLike) -> None:
@@ -49,12 +52,26 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        temporary.replace(target)
+        _replace(temporary, target)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror or error}.") from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner has for a moment."""
+    for wait_s in _RETRY_WAITS_S if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(wait_s)
+    try:
+        os.replace(source, target)
+    except PermissionError as error:
+        if sys.platform != "win32":
+            raise
+        raise OSError("it is read-only, or another program has it open. Close it and try again") from error
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

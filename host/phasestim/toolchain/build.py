@@ -35,18 +35,19 @@ def build_firmware(
 ) -> list[FirmwareBuild]:
     """Build the firmware for `architectures`, by default x64 (on x86-64 Linux), armv6m and armv7emsp.
 
-    The results stay in the cache. With `out`, they are also copied to `out/ARCH`.
+    What came with the package is used as it is, and the rest stays in the cache.
+    With `out`, they are also copied to `out/ARCH`.
     """
     possible = [arch for arch in ARCHITECTURES if arch != "x64" or builds_x64()]
     chosen = list(dict.fromkeys(arch.strip().lower() for arch in architectures)) or possible
-    if problem := missing(*dict.fromkeys(map(compiler, chosen))):
+    if problem := missing(*dict.fromkeys(compiler(arch) for arch in chosen if not _is_ready(arch))):
         raise BoardError(problem)
     if out is not None:
         check_writable(Path(out) / chosen[0] / MODULE_FILE)
     builds = []
     for done, arch in enumerate(chosen):
         progress(f"Building for {arch}", done, len(chosen))
-        folder = firmware_folder(arch, native_module(arch))
+        folder = firmware_folder(arch)
         files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.mpy")}
         if out is not None:
             folder = Path(out) / arch
@@ -74,6 +75,10 @@ def firmware_folder(arch: str, module: Path | None = None) -> Path:
             target.write_bytes(_precompile(name, source, arch))
 
     return cached(f"firmware-{arch}", [Path(__file__), native, *sources, *sources.values()], assemble)
+
+
+def _is_ready(arch: str) -> bool:
+    return arch in ARCHITECTURES and prebuilt_module(arch) is not None
 
 
 def _sources(name: str) -> dict[str, Path]:

@@ -10,8 +10,11 @@ from pathlib import Path
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from phasestim import _native
 from phasestim.errors import InputError
 
+PACKAGED = _native.FOLDER
+"""Products that came with the package."""
 _SIZES_FILE = ".sizes.json"
 
 
@@ -58,7 +61,8 @@ def digest(inputs: Iterable[Path | str]) -> str:
 
 
 def _folder(name: str, inputs: Iterable[Path | str]) -> Path:
-    return cache_root() / f"{name}-{digest(inputs)}"
+    product = f"{name}-{digest(inputs)}"
+    return (PACKAGED if _is_whole(PACKAGED / product) else cache_root()) / product
 
 
 def _fill(folder: Path, staging: Path, build: Callable[[Path], object]) -> None:

@@ -17,6 +17,7 @@ _INSTALLERS = {
     "dnf": "sudo dnf install",
     "pacman": "sudo pacman -S",
     "brew": "brew install",
+    "winget": "winget install",
 }
 _PACKAGES = {
     ARM_GCC: {
@@ -24,6 +25,7 @@ _PACKAGES = {
         "dnf": "arm-none-eabi-gcc-cs arm-none-eabi-newlib",
         "pacman": "arm-none-eabi-gcc arm-none-eabi-newlib",
         "brew": "gcc-arm-embedded",
+        "winget": "Arm.GnuArmEmbeddedToolchain",
     },
     QEMU: {"brew": "qemu"},
     "gcc": {"apt-get": "gcc libc6-dev"},
@@ -32,8 +34,13 @@ _PACKAGES = {
 
 def missing(*programs: str) -> str | None:
     """Which of `programs` are not installed, and the command that installs them; None if all are."""
-    absent = [program for program in programs if shutil.which(program) is None]
-    return f"Cannot find {' or '.join(absent)}. {_how_to_install(*absent)}" if absent else None
+    lacking = absent(*programs)
+    return f"Cannot find {' or '.join(lacking)}. To install: {install_command(*lacking)}" if lacking else None
+
+
+def absent(*programs: str) -> list[str]:
+    """Those of `programs` that are not installed."""
+    return [program for program in programs if shutil.which(program) is None]
 
 
 def require(program: str) -> str:
@@ -58,15 +65,14 @@ def run(command: Sequence[str | Path], folder: Path, doing: str) -> str:
     if done.returncode:
         output = (done.stdout + done.stderr).strip().splitlines()[-_SHOWN_OUTPUT_LINES:]
         if Path(command[0]).name == ARM_GCC and any(".h: No such file" in line for line in output):
-            output.append(f"The compiler's C library may be missing. {_how_to_install(ARM_GCC)}")
+            output.append(f"The compiler's C library may be missing. To install: {install_command(ARM_GCC)}")
         raise BoardError("\n".join([f"{doing} failed:", *output]))
     return done.stdout
 
 
-def _how_to_install(*programs: str) -> str:
-    if sys.platform == "win32":
-        return "Install it and put its folder on PATH."
-    usual = "brew" if sys.platform == "darwin" else "apt-get"
+def install_command(*programs: str) -> str:
+    """The line that installs `programs`, for this computer's package manager."""
+    usual = {"darwin": "brew", "win32": "winget"}.get(sys.platform, "apt-get")
     manager = next(filter(shutil.which, _INSTALLERS), usual)
     packages = " ".join(_PACKAGES.get(program, {}).get(manager, program) for program in programs)
-    return f"To install: {_INSTALLERS[manager]} {packages}"
+    return f"{_INSTALLERS[manager]} {packages}"

@@ -4,7 +4,6 @@ Needs an x86-64 Linux host with aarch64-linux-gnu-gcc and qemu-user. Emulation s
 """
 
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -15,8 +14,8 @@ from tests.dsp.memd import native
 from tests.dsp.memd.signals import eeg_like, with_noise_channels
 
 ARM = "aarch64-linux-gnu-"
+RELEASE_FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno"]
 HOT_FUNCTIONS = ["project_tile", "solve_pair", "add_envelopes", "add_amplitude", "add_slow_amplitude"]
-RELEASE_FLAGS = runpy.run_path(str(native.SOURCES.parent / "bindings" / "cffi_memd.py"))["GCC_FLAGS"]
 
 
 def jobs():

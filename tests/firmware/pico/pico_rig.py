@@ -7,9 +7,9 @@ import os
 import sys
 from errno import EIO
 
-import micropython
 import vfs
 
+import micropython
 from phasestim_bench.rules import require
 
 SECTOR_BYTES, PAGE_BYTES, SECTORS = 4096, 256, 352
