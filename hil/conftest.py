@@ -17,7 +17,7 @@ def pytest_addoption(parser):
     add(
         "--board",
         action="append",
-        help="sim, unix, qemu, a port or a pyserial URL; repeatable (default: sim)",
+        help="sim, unix, qemu, rp2040, a port or a pyserial URL; repeatable (default: sim)",
     )
     add("--recording", action="append", default=[], type=Path, help="a real recording to replay; repeatable")
     add(

@@ -3,12 +3,14 @@
 from contextlib import contextmanager
 
 from phasestim.board.client import BoardClient
+from phasestim.board.install import board_files
 from phasestim.board.link import Link
 from phasestim.board.port import open_port
 from phasestim.board.virtual_board import VirtualBoard
 from phasestim.errors import InputError
 from phasestim.plan import decode_plan, plan_crc, save_plan
 from phasestim.plan.hardware import decode_hardware, save_hardware
+from phasestim.virtual.rp2040.control import slot_path
 
 _CONNECT_TIMEOUT_S = 30.0
 
@@ -42,7 +44,7 @@ class Rig:
         """Leave no plan; on a virtual board, also no ledger, log or signal."""
         if self.virtual is None:
             self.connect().erase_plan()
-        elif self.virtual.obituary():
+        elif self.name == "rp2040" or self.virtual.obituary():
             self.reboot(self._wipe)
         else:
             self.connect().disarm()
@@ -61,8 +63,16 @@ class Rig:
         self.virtual.power_on()
         return self.connect()
 
-    def slot_file(self, slot):
-        return self.virtual.state / f"slot{slot:02d}.bin"
+    def reboot_with_changed_slots(self, slots, change):
+        """Have `change` alter the bytes of these slots, behind the firmware's back."""
+        if self.name != "rp2040":
+            paths = [self.virtual.state / f"slot{slot:02d}.bin" for slot in slots]
+            return self.reboot(lambda: [path.write_bytes(change(path.read_bytes())) for path in paths])
+        self.disconnect()
+        with board_files(self.port) as files:
+            for path in map(slot_path, slots):
+                files.fs_writefile(path, change(files.fs_readfile(path)))
+        return self.reboot()
 
     def _wipe(self):
         for path in self.virtual.state.glob("[!.]*"):

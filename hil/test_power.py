@@ -113,17 +113,17 @@ def test_the_process_killed_while_flashing(powered_rig):
     assert_exact(powered_rig.client, image, [SEIZURE])
 
 
-def spoil(path, where=0.5):
-    content = bytearray(path.read_bytes())
+def spoil(content, where=0.5):
+    content = bytearray(content)
     content[int(where * (len(content) - 1))] ^= 0x10
-    path.write_bytes(content)
+    return bytes(content)
 
 
 @pytest.mark.parametrize("slot", [0, 1])
 def test_one_corrupt_slot_does_not_bring_back_an_older_plan(powered_rig, slot):
     powered_rig.client.flash_image(OLD)
     powered_rig.client.flash_image(NEW)
-    client = powered_rig.reboot(lambda: spoil(powered_rig.slot_file(slot)))
+    client = powered_rig.reboot_with_changed_slots([slot], spoil)
     assert survivor(client) == NEW
     assert client.status().damaged_plan_slots == 1
 
@@ -131,7 +131,7 @@ def test_one_corrupt_slot_does_not_bring_back_an_older_plan(powered_rig, slot):
 @pytest.mark.parametrize("where", [0, 0.5, 1], ids=["header", "image", "crc"])
 def test_with_both_slots_corrupt_the_board_stays_safe_and_says_why(powered_rig, where):
     powered_rig.client.flash_image(OLD)
-    client = powered_rig.reboot(lambda: [spoil(powered_rig.slot_file(slot), where) for slot in (0, 1)])
+    client = powered_rig.reboot_with_changed_slots([0, 1], lambda content: spoil(content, where))
     found = client.status()
     assert (found.plan_crc, found.armed, found.damaged_plan_slots) == (None, False, 2)
     assert "corrupt" in found.plan_problem

@@ -8,8 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from phasestim.cli.app import main
 from phasestim.toolchain.native import builds_x64
-from phasestim.toolchain.programs import ARM_GCC, QEMU, missing
+from phasestim.toolchain.programs import ARM_GCC, NODE, QEMU, missing
 from phasestim.virtual.process import micropython_executable
+from phasestim.virtual.rp2040.uf2 import UF2_VARIABLE, chosen_uf2
 from tests.firmware.scripted import ScriptedBoard
 
 settings.register_profile(
@@ -66,6 +67,16 @@ def arm_gcc():
 def qemu(arm_gcc):
     if problem := missing(QEMU):
         pytest.skip(problem)
+
+
+@pytest.fixture(scope="session")
+def rp2040(arm_gcc):
+    """The user's UF2 file of MicroPython, which is not part of the project."""
+    if chosen_uf2() is None:
+        pytest.skip(f"needs MicroPython's UF2 file for the Pico in {UF2_VARIABLE}")
+    if problem := missing(NODE):
+        pytest.skip(problem)
+    return chosen_uf2()
 
 
 @pytest.fixture(scope="session")

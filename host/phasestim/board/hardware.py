@@ -29,7 +29,7 @@ __all__ = [
     "write_hardware_template",
 ]
 
-_MODELLED_BOARDS = ("sim", "unix")
+_MODELLED_BOARDS = ("sim", "unix", "rp2040")
 
 
 @dataclass(frozen=True)
@@ -97,12 +97,12 @@ def connect_recording(
     speed: int = 1,
     progress: Progress = no_progress,
 ) -> Connection:
-    """Play a recording, over and over, at the modelled electrodes of the `sim` or `unix` board in `state`.
+    """Play a recording, over and over, at the modelled electrodes of the virtual board in `state`.
 
     The board must hold a plan. If it has no description, it is given the one of `suggest_hardware`.
     """
     if board.lower() not in _MODELLED_BOARDS or state is None:
-        raise InputError("A recording can be connected to --board sim or --board unix, with --state DIR.")
+        raise InputError("A recording can be connected to --board sim, unix or rp2040, with --state DIR.")
     opened = read_recording(recording)
     with open_board(board, state) as client:
         plan = decode_plan(client.read_image())

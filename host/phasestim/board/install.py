@@ -11,7 +11,7 @@ from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
 from phasestim.board.client import ask_for_repl, connect
-from phasestim.board.port import close_port, open_port
+from phasestim.board.port import close_port, open_port, send_at_once
 from phasestim.errors import BoardError, InputError, PhasestimError
 from phasestim.support.progress import Progress, no_progress
 from phasestim.toolchain.build import firmware_folder
@@ -26,6 +26,7 @@ _ADAPTERS = {"rp2": "pico", "qemu": "qemu"}
 _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv6m", 6: "armv6m", 7: "armv7emsp", 8: "armv7emsp"}
 _PROMPT_TIMEOUT_S = 1.0
 _REPLY_TIMEOUT_S = 10
+_START_TIMEOUT_S = 60
 _CHUNK_BYTES = 1024
 _STAGING = "/phasestim.new"
 _START_FILE = "/main.py"
@@ -96,7 +97,7 @@ def install_firmware(port: str | None = None, progress: Progress = no_progress) 
         try:
             version, arch, adapter = _ask_what_runs(repl, port)
             progress(f"Building for {arch}", 0, 1)
-            files = _files_for(arch, adapter)
+            files = files_for(arch, adapter)
             _stage(repl, files, port, progress)
         except (PhasestimError, TransportExecError, OSError):
             with suppress(TransportError, OSError):  # nothing was replaced, so let what ran before run again
@@ -110,10 +111,19 @@ def install_firmware(port: str | None = None, progress: Progress = no_progress) 
         raise BoardError(
             f"{port}: the firmware was copied, but did not start:\n{start_up_text.decode(errors='replace')}"
         )
-    with connect(port, _REPLY_TIMEOUT_S) as board:
+    with connect(port, _START_TIMEOUT_S) as board:
         name, plan_crc = board.identity.name, board.status().plan_crc
     total_bytes = sum(map(len, files.values()))
     return Installation(port, name, version, arch, len(files), total_bytes, True, plan_crc, saved_as)
+
+
+@contextmanager
+def board_files(port: str) -> Iterator[SerialTransport]:
+    """Stop the firmware, lend mpremote's access to the board's files, and start the firmware again."""
+    _reach_repl(port)
+    with _raw_repl(port) as repl:
+        yield repl
+        _run_main(repl)
 
 
 def _find_pico() -> str:
@@ -132,25 +142,25 @@ def _find_pico() -> str:
 
 def _reach_repl(port: str) -> None:
     """Interrupt whatever runs. Frames come second, because a REPL would take their bytes for keys."""
-    if _prompt_appears(port):
+    if _prompt_appears(port, _PROMPT_TIMEOUT_S):
         return
     armed = False
     with suppress(BoardError), connect(port, _PROMPT_TIMEOUT_S) as board:
         armed = board.status().armed
     if armed:
         raise InputError(f"{port}: the board is armed. Run `phasestim disarm` first.")
-    ask_for_repl(port)
-    if not _prompt_appears(port):
+    answered = ask_for_repl(port)
+    if not _prompt_appears(port, _REPLY_TIMEOUT_S if answered else _PROMPT_TIMEOUT_S):
         raise BoardError(
             f"{port}: neither MicroPython nor the firmware answers. Check the port, or replug the board."
         )
 
 
-def _prompt_appears(port: str) -> bool:
+def _prompt_appears(port: str, timeout_s: float) -> bool:
     line = open_port(port)
     try:
         line.reset_input_buffer()
-        line.timeout = _PROMPT_TIMEOUT_S
+        line.timeout = timeout_s
         line.write(b"\r\x03\x02")  # Ctrl-C, and Ctrl-B in case the REPL was left raw
         return line.read_until(b">>> ", 1 << 16).endswith(b">>> ")
     except OSError as error:
@@ -164,6 +174,7 @@ def _raw_repl(port: str) -> Iterator[SerialTransport]:
     repl = None
     try:
         repl = SerialTransport(port, timeout=_PROMPT_TIMEOUT_S)
+        send_at_once(repl.serial)
         repl.serial.write_timeout = _REPLY_TIMEOUT_S
         with redirect_stdout(io.StringIO()):  # mpremote prints what it could not understand
             repl.enter_raw_repl()
@@ -214,7 +225,7 @@ def _ask_what_runs(repl: SerialTransport, port: str) -> tuple[str, str, str]:
     return version, arch, _ADAPTERS[platform]
 
 
-def _files_for(arch: str, adapter: str) -> dict[PurePosixPath, bytes]:
+def files_for(arch: str, adapter: str) -> dict[PurePosixPath, bytes]:
     """The files under `/lib`, and `main.py`. The model of the hardware stays on the host."""
     folder = firmware_folder(arch)
     names = {

@@ -12,7 +12,7 @@ from phasestim.virtual.process import VIRTUAL_BOARDS, micropython_executable, se
 __all__ = ["Board", "best_ready_board", "open_board"]
 
 Board = str | BoardClient
-"""`sim`, `unix`, `qemu`, a serial port, a pyserial URL, or a client that is already open."""
+"""`sim`, `unix`, `qemu`, `rp2040`, a serial port, a pyserial URL, or a client that is already open."""
 
 
 @contextmanager

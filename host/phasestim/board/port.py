@@ -13,6 +13,7 @@ READ_TIMEOUT_S = 0.05
 _WRITE_TIMEOUT_S = 2.0
 # USB boards ignore the rate, except that 1200 baud starts a Pico's bootloader.
 _BAUD = 115200
+_CHOICES = "Give sim, unix, qemu, rp2040, a port or a pyserial URL."
 
 log = logging.getLogger("phasestim.link")
 
@@ -25,9 +26,14 @@ def open_port(name: str) -> serial.SerialBase:
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise BoardError(f"{name}: {_explain(error)}") from error
+    send_at_once(port)
+    return port
+
+
+def send_at_once(port: serial.SerialBase) -> None:
+    """Keep a port that is a socket from holding small writes back."""
     if connection := getattr(port, "_socket", None):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return port
 
 
 def close_port(port: serial.SerialBase) -> None:
@@ -53,7 +59,5 @@ def _explain(error: Exception) -> str:
         from serial.tools.list_ports import comports
 
         ports = ", ".join(sorted(found.device for found in comports() if found.vid)) or "none"
-        return (
-            f"there is no such port. Give sim, unix, qemu, a port or a pyserial URL. USB ports here: {ports}."
-        )
-    return f"cannot open it as a serial port ({error}). Give sim, unix, qemu, a port or a pyserial URL."
+        return f"there is no such port. {_CHOICES} USB ports here: {ports}."
+    return f"cannot open it as a serial port ({error}). {_CHOICES}"

@@ -13,7 +13,7 @@ __all__ = ["serve"]
 
 @contextmanager
 def serve(board: str, state: PathLike) -> Iterator[VirtualBoard]:
-    """Run `sim`, `unix` or `qemu` while the context lasts, like a board that is left plugged in.
+    """Run a virtual board while the context lasts, like a board that is left plugged in.
 
     Commands that are given the same board and state folder use it, and so do those given its `port`.
     """

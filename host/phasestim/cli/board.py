@@ -97,7 +97,7 @@ def disarm(board: BoardOption, state: StateOption = None, as_json: JsonOption = 
 
 def serve(
     board: Annotated[
-        str, typer.Option("--board", metavar="B", help="sim, unix or qemu.", show_default=False)
+        str, typer.Option("--board", metavar="B", help="sim, unix, qemu or rp2040.", show_default=False)
     ],
     state: Annotated[
         Path, typer.Option("--state", metavar="DIR", help="The board's flash memory.", show_default=False)

@@ -72,7 +72,9 @@ def clear(board: BoardOption, state: StateOption = None, as_json: JsonOption = F
 def connect(
     recording: RecordingArgument,
     options: ReadOptions,
-    board: Annotated[str, typer.Option("--board", metavar="B", help="sim or unix.", show_default=False)],
+    board: Annotated[
+        str, typer.Option("--board", metavar="B", help="sim, unix or rp2040.", show_default=False)
+    ],
     state: StateOption = None,
     speed: Annotated[
         int, typer.Option("--speed", metavar="N", help="Play up to N times faster than life, 1 to 100.")

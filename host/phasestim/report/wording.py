@@ -9,6 +9,7 @@ WHAT_RUNS = {
     "sim": "the firmware under CPython, on this computer",
     "unix": "real MicroPython with the native module, on this computer",
     "qemu": "real MicroPython with the ARM native module, on an emulated Cortex-M",
+    "rp2040": "stock MicroPython for the Pico with the ARM native module, on an emulated RP2040",
 }
 
 

@@ -10,6 +10,8 @@ from phasestim.errors import BoardError
 
 ARM_GCC = "arm-none-eabi-gcc"
 QEMU = "qemu-system-arm"
+NODE = "node"
+NPM = "npm"
 
 _SHOWN_OUTPUT_LINES = 20
 _INSTALLERS = {
@@ -28,6 +30,8 @@ _PACKAGES = {
         "winget": "Arm.GnuArmEmbeddedToolchain",
     },
     QEMU: {"brew": "qemu"},
+    NODE: {"apt-get": "nodejs npm", "dnf": "nodejs npm", "pacman": "nodejs npm"},
+    NPM: {"brew": "node"},
     "gcc": {"apt-get": "gcc libc6-dev"},
 }
 

@@ -59,14 +59,15 @@ def fetch(package: SourcePackage) -> Path:
 
     def download_and_unpack(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            archive = _archive_in(cache_root(), package) or _download(package, Path(scratch))
-            _unpack(package, archive, folder)
+            archive = archive_in(cache_root(), package) or _download(package, Path(scratch))
+            unpack(package, archive, folder)
 
     return cached(package.name, package.cache_inputs, download_and_unpack)
 
 
-def _archive_in(folder: Path, package: SourcePackage) -> Path | None:
-    for path in folder.glob("*.tar.gz"):
+def archive_in(folder: Path, package: SourcePackage) -> Path | None:
+    """The file in `folder` that has the package's hash."""
+    for path in (path for pattern in ("*.tar.gz", "*.tgz", "*.whl") for path in folder.glob(pattern)):
         if hashlib.sha256(path.read_bytes()).hexdigest() == package.sha256:
             return path
     return None
@@ -77,7 +78,7 @@ def _download(package: SourcePackage, folder: Path) -> Path:
     (folder / "pin.txt").write_text(f"{package.pin} --hash=sha256:{package.sha256}\n")
     only_source = ["--no-deps", "--no-binary", package.name]
     options = ["--quiet", "--disable-pip-version-check", "--no-input", "--retries", "1", *only_source]
-    command = [*_pip(folder), "download", *options, "--requirement", "pin.txt"]
+    command = [*pip_command(folder), "download", *options, "--requirement", "pin.txt"]
     reason = _WRONG_HASH
     # The first way is several times faster, where this environment holds the package's build tools.
     for isolation in (["--no-build-isolation"], []):
@@ -86,7 +87,7 @@ def _download(package: SourcePackage, folder: Path) -> Path:
         except BoardError as error:
             last_line = str(error).splitlines()[-1].removeprefix("ERROR: ").strip()
             reason = _WRONG_HASH if "DO NOT MATCH THE HASHES" in str(error) else last_line
-        if archive := _archive_in(folder, package):
+        if archive := archive_in(folder, package):
             return archive
     raise BoardError(
         f"pip cannot download the source package {package.pin}, which the first build needs ({reason}). "
@@ -95,7 +96,7 @@ def _download(package: SourcePackage, folder: Path) -> Path:
     )
 
 
-def _pip(folder: Path) -> list[str]:
+def pip_command(folder: Path) -> list[str]:
     """This environment's pip, or any other: those made by uv or pipx have none."""
     # While pip builds a wheel it hides itself through PYTHONPATH, which -E ignores.
     own = [sys.executable, "-E", "-m", "pip"]
@@ -109,7 +110,7 @@ def _pip(folder: Path) -> list[str]:
     raise BoardError("pip is needed once, to download MicroPython's source. Install pip and put it on PATH.")
 
 
-def _unpack(package: SourcePackage, archive: Path, folder: Path) -> None:
+def unpack(package: SourcePackage, archive: Path, folder: Path) -> None:
     with tarfile.open(archive) as members:
         for member in members:
             path = PurePosixPath(*PurePosixPath(member.name).parts[1:])

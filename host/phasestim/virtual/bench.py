@@ -85,7 +85,7 @@ def read_pulses(state: PathLike) -> dict[int, NDArray[np.int64]]:
 def measure_bursts(state: PathLike) -> tuple[Burst, ...]:
     """Measure, as an oscilloscope would, the last run in which the virtual board in `state` fired."""
     if not Path(state).is_dir():
-        raise InputError(f"{state}: no such folder. Give the --state of a sim or unix board.")
+        raise InputError(f"{state}: no such folder. Give the --state of a sim, unix or rp2040 board.")
     bursts = []
     for pin, pulses in read_pulses(state).items():
         intervals_us = np.diff(pulses[:, 0])

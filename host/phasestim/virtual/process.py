@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from phasestim.errors import BoardError, InputError
 from phasestim.support.files import PathLike, write_atomically
 
-VIRTUAL_BOARDS = ("sim", "unix", "qemu")
+VIRTUAL_BOARDS = ("sim", "unix", "qemu", "rp2040")
 _LOCK_FILE = ".lock"
 _SERVED_FILE = "served.json"
 # Objects are twice as large on 64 bits as on a board, and the modelled front end shares this heap.
@@ -31,8 +31,8 @@ _NO_MICROPYTHON = (
 class BoardProcess:
     """A board that is powered while this context lasts. `port` is its name for pyserial.
 
-    Without `state`, its flash is a temporary folder. `module` replaces the core: a native module for `unix`
-    or `qemu`, or a Python file for `sim`.
+    Without `state`, its flash is a temporary folder. `module` replaces the core: a Python file for `sim`,
+    and a native module for the others. An `rp2040` also has an `emulator` while it is powered.
     """
 
     def __init__(self, kind: str, state: PathLike | None = None, *, module: Path | None = None) -> None:
@@ -41,7 +41,7 @@ class BoardProcess:
         self.kind = kind
         self.port = ""
         self._given_state = state
-        self._module = module
+        self.module = module
         self._housing = ExitStack()
         self._power = ExitStack()
 
@@ -76,10 +76,12 @@ class BoardProcess:
             self._start_sim()
         elif self.kind == "unix":
             self._start_unix()
+        elif self.kind == "rp2040":
+            self._start_rp2040()
         else:
             from phasestim.virtual.qemu import qemu_command
 
-            self._start_on_pty(qemu_command(self.state, module=self._module), None)
+            self._start_on_pty(qemu_command(self.state, module=self.module), None)
 
     def cut_power(self) -> None:
         """Kill the process, with no warning to the firmware."""
@@ -98,9 +100,18 @@ class BoardProcess:
 
     def _start_sim(self) -> None:
         command = [sys.executable, "-P", "-m", "phasestim.virtual.sim", str(self.state)]
-        if self._module:
-            command.append(str(self._module))
-        self._spawn(command, subprocess.PIPE, subprocess.PIPE, None)
+        if self.module:
+            command.append(str(self.module))
+        self._start_on_socket(command, None)
+
+    def _start_rp2040(self) -> None:
+        from phasestim.virtual.rp2040.control import Emulator, emulator_command
+
+        self._start_on_socket(*emulator_command(self.state))
+        self.emulator = Emulator(self._process)
+
+    def _start_on_socket(self, command: list[str], environment: dict[str, str] | None) -> None:
+        self._spawn(command, subprocess.PIPE, subprocess.PIPE, environment)
         assert self._process.stdout
         self.port = self._process.stdout.readline().decode().strip()
         if not self.port:
@@ -113,7 +124,7 @@ class BoardProcess:
         micropython = micropython_executable()
         if micropython is None:
             raise BoardError(_NO_MICROPYTHON)
-        folders = {"MICROPYPATH": firmware_folder("x64", self._module), "PHASESTIM_STATE": self.state}
+        folders = {"MICROPYPATH": firmware_folder("x64", self.module), "PHASESTIM_STATE": self.state}
         # An emptied search path keeps the working folder's files out of the firmware.
         start = "import sys; sys.path[:] = sys.path[-1:]; from phasestim_bench.unix import main; main()"
         command = [micropython, "-X", f"heapsize={_UNIX_HEAP}", "-c", start]

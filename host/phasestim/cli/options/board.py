@@ -8,7 +8,10 @@ import typer
 BoardOption = Annotated[
     str,
     typer.Option(
-        "--board", metavar="B", help="sim, unix, qemu, a serial port or a pyserial URL.", show_default=False
+        "--board",
+        metavar="B",
+        help="sim, unix, qemu, rp2040, a serial port or a pyserial URL.",
+        show_default=False,
     ),
 ]
 StateOption = Annotated[
