@@ -4,12 +4,14 @@ import importlib
 import io
 import sys
 import warnings
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from phasestim._version import __version__
 from phasestim.cli.output import note
+from phasestim.cli.stdout import reserved_for_result
 from phasestim.errors import InputError, PhasestimError, PhasestimWarning
 
 # Each command's module and its line in the help, in the order of use. Only the one that runs is imported.
@@ -78,9 +80,11 @@ def main(arguments: list[str] | None = None) -> None:
         # Redirected output on Windows has a code page that lacks most letters.
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")
+    owns_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     command = next((word for word in arguments if not word.startswith("-")), None)
-    with warnings.catch_warnings():
+    as_json = "--json" in arguments and {"-h", "--help"}.isdisjoint(arguments)
+    with reserved_for_result(owns_process) if as_json else nullcontext(), warnings.catch_warnings():
         warnings.simplefilter("always", PhasestimWarning)
         shown: set[str] = set()
 

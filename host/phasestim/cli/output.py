@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from phasestim.cli.stdout import result_stream
 from phasestim.support.progress import Progress, no_progress
 from phasestim.support.words import printable
 
@@ -20,7 +21,8 @@ SeedOption = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="S
 
 def emit(result: object, summary: str, as_json: bool) -> None:
     """Print a command's result: `result` as JSON, or `summary` for a person."""
-    print(json.dumps(jsonable(result), indent=2, allow_nan=False) if as_json else printable(summary, "\n"))
+    text = json.dumps(jsonable(result), indent=2, allow_nan=False) if as_json else printable(summary, "\n")
+    print(text, file=result_stream(), flush=True)
 
 
 def note(message: str) -> None:
