@@ -18,12 +18,13 @@ enum {
     NM_VARIABLES
 };
 
-enum { NM_SCRATCH_STATES = 3 };
+enum { NM_LANES = 8 };
 
+/* The edges from one node to NM_LANES neighbouring ones. Nodes are counted from 0. */
 typedef struct {
-    int32_t source, target; /* nodes, counted from 0 */
-    double strength;        /* K */
-} nm_edge;
+    uint32_t source, first_target; /* the latter is a multiple of NM_LANES */
+    double strengths[NM_LANES];    /* K, or 0 for no edge */
+} nm_fan;
 
 /* A low-pass trace of a node's activity, which adds `weight` times itself to the node's input. */
 typedef struct {
@@ -31,23 +32,25 @@ typedef struct {
 } nm_feedback;
 
 typedef struct {
-    size_t node_count, edge_count;
+    size_t node_count, fan_count;
     const double *gain_mv; /* A, for each node */
-    const nm_edge *edges;
+    const nm_fan *fans;    /* in rising order of first_target */
     nm_feedback facilitation, exhaustion;
     double feedback_limit; /* the most that the two together add */
     double step_s;
 } nm_network;
 
+size_t nm_scratch_bytes(size_t node_count);
+
 /* Take `step_count` steps.
  *
  * state:      (node, NM_VARIABLES), updated in place
- * scratch:    room for NM_SCRATCH_STATES states
+ * scratch:    nm_scratch_bytes of memory
  * input:      (step, node), p: the rate arriving at the pyramidal cells' excitatory synapses, held over a step
  * volleys:    (step, node), the rate that pulses evoke at both their excitatory and their inhibitory synapses
  * potential:  (step, node), x2 - x3 at the end of each step
  */
-void nm_advance(const nm_network *network, double *state, double *scratch, size_t step_count,
+void nm_advance(const nm_network *network, double *state, void *scratch, size_t step_count,
                 const double *input, const double *volleys, double *potential);
 
 #endif

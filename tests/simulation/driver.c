@@ -9,20 +9,22 @@ int main(int argc, char **argv) {
     if (argc != 3) return 2;
     size_t nodes = strtoul(argv[1], NULL, 10), steps = strtoul(argv[2], NULL, 10), values = nodes * steps;
     double *gains = malloc(nodes * sizeof(double)), *state = calloc(nodes * NM_VARIABLES, sizeof(double));
-    double *scratch = malloc(NM_SCRATCH_STATES * nodes * NM_VARIABLES * sizeof(double));
+    void *scratch = malloc(nm_scratch_bytes(nodes));
     double *input = malloc(values * sizeof(double)), *volleys = malloc(values * sizeof(double));
     double *potential = malloc(values * sizeof(double));
-    nm_edge *edges = malloc(nodes * sizeof(nm_edge));
+    nm_fan *fans = calloc(nodes, sizeof(nm_fan));
     for (size_t node = 0; node < nodes; node++) {
         gains[node] = 4.75;
-        edges[node] = (nm_edge){(int32_t)node, (int32_t)((node + 1) % nodes), 500};
+        fans[node].source = (uint32_t)((node + nodes - 1) % nodes);
+        fans[node].first_target = (uint32_t)(node - node % NM_LANES);
+        fans[node].strengths[node % NM_LANES] = 500;
     }
-    nm_network network = {nodes, nodes, gains, edges, {800, 0.5}, {-700, 30}, 60, 1 / 256.0};
+    nm_network network = {nodes, nodes, gains, fans, {800, 0.5}, {-700, 30}, 60, 1 / 256.0};
 
     if (fread(input, sizeof(double), values, stdin) != values) exit(2);
     if (fread(volleys, sizeof(double), values, stdin) != values) exit(2);
     nm_advance(&network, state, scratch, steps, input, volleys, potential);
     fwrite(potential, sizeof(double), values, stdout);
-    free(gains), free(state), free(scratch), free(input), free(volleys), free(potential), free(edges);
+    free(gains), free(state), free(scratch), free(input), free(volleys), free(potential), free(fans);
     return 0;
 }

@@ -15,7 +15,7 @@ Values = NDArray[np.float64]
 PAPER_RATE_HZ = 256
 SPIKE_MV = 6.0
 """The sigmoid's midpoint. A node at rest stays below 3 mV, and a spike reaches 12."""
-_EDGE = np.dtype([("source", np.int32), ("target", np.int32), ("strength", np.float64)])
+_FAN = np.dtype([("source", np.uint32), ("first_target", np.uint32), ("strengths", np.float64, lib.NM_LANES)])
 _SETTLING_S = 3
 
 
@@ -56,7 +56,7 @@ class Integrator:
         self.step = 0
         self.state = np.zeros((node_count, lib.NM_VARIABLES))
         self._state = _pointer(self.state)
-        self._scratch = _pointer(np.empty(lib.NM_SCRATCH_STATES * self.state.size))
+        self._scratch = ffi.new("char[]", lib.nm_scratch_bytes(node_count))
         self._gains = _pointer(np.array(model.gains_mv, float).reshape(node_count))
         self._change_steps = [round(time_s * steps_per_s) for time_s in model.network.changes_s]
         self._network = ffi.new(
@@ -106,11 +106,14 @@ class Integrator:
 
     def _couple(self, period: int) -> None:
         matrix = self._model.network.coupling[period]
-        edges = np.empty(np.count_nonzero(matrix), _EDGE)
-        edges["source"], edges["target"] = np.nonzero(matrix)
-        edges["strength"] = matrix[matrix != 0]
-        self._period, self._edges = period, ffi.from_buffer("nm_edge[]", edges)
-        self._network.edges, self._network.edge_count = self._edges, len(edges)
+        padded = np.pad(matrix, ((0, 0), (0, -len(matrix) % lib.NM_LANES)))
+        strengths = padded.reshape(len(matrix), -1, lib.NM_LANES).swapaxes(0, 1)
+        groups, sources = np.nonzero(strengths.any(axis=2))
+        fans = np.empty(len(sources), _FAN)
+        fans["source"], fans["first_target"] = sources, groups * lib.NM_LANES
+        fans["strengths"] = strengths[groups, sources]
+        self._period, self._fans = period, ffi.from_buffer("nm_fan[]", fans)
+        self._network.fans, self._network.fan_count = self._fans, len(fans)
 
 
 def _pointer(values: Values) -> object:
