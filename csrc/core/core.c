@@ -58,6 +58,7 @@ static ps_status set_up_parts(ps_core *core, ps_setup *setup) {
     if (!status) status = ps_therapy_setup(&core->therapy, setup, core->sensing.channels.plan);
     if (!status) status = ps_detector_setup(&core->detector, setup, &core->sensing);
     if (!status) status = ps_warning_setup(&core->warning, setup, &core->sensing);
+    if (!status && ps_has_section(setup, PS_SECTION_TRIAL)) status = ps_therapy_setup_trial(&core->therapy, setup);
     if (status) return status;
     core->record = ps_claim(setup, PS_RECORD_FEATURES + core->sensing.feature_count);
     return setup->words_left ? PS_ERROR_MALFORMED : PS_OK;
@@ -153,7 +154,7 @@ static void close_hop(ps_core *core) {
 
     record[PS_RECORD_END_LOW] = (int32_t)core->time;
     record[PS_RECORD_END_HIGH] = (int32_t)(core->time >> 32);
-    record[PS_RECORD_FLAGS] = flags;
+    record[PS_RECORD_FLAGS] = flags | ps_therapy_arm(&core->therapy) << PS_FLAGS_ARM_SHIFT;
     record[PS_RECORD_SCORE] = detector->score;
     record[PS_RECORD_WARNING_SUM] = core->warning.sum;
     record[PS_RECORD_BAD_CHANNELS] = (int32_t)bad_channels;
@@ -194,6 +195,8 @@ void ps_load_ledger(ps_core *core, const uint8_t *ledger) {
 int32_t ps_info(const ps_core *core, int item) {
     const ps_sensing_plan *sensing = core->sensing.channels.plan;
     const ps_therapy_plan *therapy = core->therapy.plan;
+    const ps_burst *burst = core->therapy.bursts[core->therapy.latest];
+    int32_t sites = therapy->burst.sites;
     /* In the order of PS_INFO_*. A switch would call a support routine on Cortex-M0. */
     const int32_t answers[] = {
         sensing->channels,
@@ -201,14 +204,16 @@ int32_t ps_info(const ps_core *core, int item) {
         sensing->hop_samples,
         PS_RECORD_FEATURES + (int32_t)core->sensing.feature_count,
         core->patient,
-        therapy->sites,
-        therapy->sites ? therapy->period_us : 0,
-        therapy->sites ? therapy->width_us : 0,
-        therapy->sites ? therapy->pulses : 0,
+        sites,
+        sites ? burst->period_us : 0,
+        sites ? burst->width_us : 0,
+        sites ? burst->pulses : 0,
         ps_therapy_today(&core->therapy),
         core->therapy.ledger.in_episode,
         core->therapy.limit_met,
         therapy->refractory_ms,
+        ps_therapy_sites(&core->therapy),
+        (int32_t)ps_trial_episodes(core->therapy.trial, core->therapy.ledger.trial_place),
     };
     return (uint32_t)item < PS_WORDS(answers) ? answers[item] : -1;
 }

@@ -51,6 +51,9 @@ enum {
     PS_FLAG_BLIND = 64      /* too many channels are bad for the detector to find a seizure */
 };
 
+/* From an episode's first burst to its end, four bits of the flags hold its arm of the trial, from 1. */
+#define PS_FLAGS_ARM_SHIFT 16
+
 /* Why a burst is forbidden. */
 enum { PS_LIMIT_EPISODE = 1, PS_LIMIT_DAY = 2, PS_LIMIT_REFRACTORY = 3 };
 
@@ -61,14 +64,16 @@ enum {
     PS_INFO_HOP_SAMPLES = 2,
     PS_INFO_RECORD_WORDS = 3,
     PS_INFO_PATIENT = 4,         /* 30 bits of a hash of the patient's label */
-    PS_INFO_SITES = 5,           /* 0 if the plan only senses; all sites fire together */
-    PS_INFO_PULSE_PERIOD_US = 6,
+    PS_INFO_SITES = 5,           /* 0 if the plan only senses */
+    PS_INFO_PULSE_PERIOD_US = 6, /* this and the next two are of the latest burst, as a trial's arms differ */
     PS_INFO_PULSE_WIDTH_US = 7,  /* of one phase */
     PS_INFO_BURST_PULSES = 8,
     PS_INFO_THERAPIES_TODAY = 9,
     PS_INFO_THERAPIES_IN_EPISODE = 10,
     PS_INFO_LIMIT_MET = 11,      /* the PS_LIMIT_* behind the last PS_FLAG_WITHHELD */
-    PS_INFO_REFRACTORY_MS = 12
+    PS_INFO_REFRACTORY_MS = 12,
+    PS_INFO_BURST_SITES = 13,    /* of the latest burst, a bit for each output; 0 for sham */
+    PS_INFO_TRIAL_EPISODE = 14   /* how many episodes the plan's trial has assigned */
 };
 
 /* The therapy ledger is opaque, independent of the plan, and all zero when new. */

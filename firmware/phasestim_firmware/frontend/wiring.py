@@ -1,5 +1,7 @@
 """Match a plan to a board description. The host and the board both refuse by these rules."""
 
+from .outputs import stimulated_sites
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -50,12 +52,6 @@ class Wiring:
             )
         self.output_pins = sorted(description["outputs"].values())
         self.site_pins = _site_pins(stimulated_sites(plan), description["outputs"])
-
-
-def stimulated_sites(plan: "Any") -> "list[str]":
-    """The sites that need a trigger pin: none if the plan only senses."""
-    stimulation = plan.get("stimulation")
-    return stimulation["channels"] if stimulation and stimulation.get("amplitude_ma") else []
 
 
 def references(sensing: "Any") -> "list[str]":

@@ -69,6 +69,11 @@ class Records:
         return self.words[:, lib.PS_RECORD_FLAGS]
 
     @property
+    def arms(self) -> NDArray[np.int32]:
+        """From an episode's first burst to its end, its arm of the plan's trial, from 1. Otherwise 0."""
+        return self.flags >> lib.PS_FLAGS_ARM_SHIFT & 15
+
+    @property
     def score(self) -> NDArray[np.float64]:
         return self.words[:, lib.PS_RECORD_SCORE] / _Q8
 

@@ -7,8 +7,10 @@ from phasestim.plan.model import Input, Plan, Provenance
 from phasestim.plan.safety import Margin, check_plan, margins
 from phasestim.plan.sensing import Band, Feature, Sensing
 from phasestim.plan.therapy import Limits, Stimulation
+from phasestim.plan.trial import Arm, Trial
 
 __all__ = [
+    "Arm",
     "Band",
     "CoherenceWarning",
     "Detector",
@@ -21,6 +23,7 @@ __all__ = [
     "Rule",
     "Sensing",
     "Stimulation",
+    "Trial",
     "check_plan",
     "decode_plan",
     "encode_plan",

@@ -146,7 +146,7 @@ def suggest_hardware(plan: Plan, front_end: str = "ads1299") -> Hardware:
 
 
 def _settings(plan: Plan) -> dict[str, Any]:
-    return plan.model_dump(mode="json", include={"sensing", "stimulation"})
+    return plan.model_dump(mode="json", include={"sensing", "stimulation", "trial"})
 
 
 def _suggest_front_end(kind: str, input_count: int, paired: bool) -> Ads1299 | Adc:

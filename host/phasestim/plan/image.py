@@ -13,6 +13,10 @@ from phasestim.plan.filters import design_band
 from phasestim.plan.model import Plan
 from phasestim.plan.safety import check_plan, pulse_words
 from phasestim.plan.sensing import Band, Sensing
+from phasestim.plan.therapy import Stimulation
+from phasestim.plan.trial import Trial
+from phasestim_firmware.boards.base import ALL_SITES
+from phasestim_firmware.frontend.outputs import output_names, stimulated_sites
 
 MAX_IMAGE_BYTES = 24576
 _MAGIC = b"PSPL"
@@ -20,6 +24,7 @@ _NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4s4I")  # magic, format, image bytes, settings words, patient
 _CRC_BYTES = 4
 _MAX_OUTPUTS_PER_HOP = 1024
+_TRIAL_SECTION = 3
 
 
 def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
@@ -52,6 +57,8 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
 def _sections(plan: Plan) -> dict[int, list[int]]:
     """The optional sections, by the core's tags. A plan that needs none keeps format 1, for older boards."""
     sections: dict[int, list[int]] = {}
+    if plan.trial:
+        sections[_TRIAL_SECTION] = _trial_words(plan, plan.trial)
     return sections
 
 
@@ -106,8 +113,25 @@ def _band_words(sensing: Sensing, band: Band) -> list[int]:
 def _therapy_words(plan: Plan) -> list[int]:
     words, stimulation, limits = [0] * 8, plan.stimulation, plan.limits
     if stimulation and plan.stimulates:
-        amplitude_ua, width_us, area = pulse_words(stimulation)
-        words = [len(stimulation.channels), amplitude_ua, width_us, stimulation.period_us]
-        words += [stimulation.pulses, area, round(1000 * stimulation.settle_s), stimulation.on_warning]
+        # Arms that were blanked for different times would have their seizures measured differently.
+        settle_s = max(each.settle_s for each in (stimulation, *plan.arms.values()))
+        words = _burst_words(stimulation, len(stimulation.channels))
+        words += [round(1000 * settle_s), stimulation.on_warning]
     times_ms = [round(1000 * limits.refractory_s), round(1000 * limits.episode_gap_s)]
     return [*words, *times_ms, limits.per_episode, limits.per_day]
+
+
+def _burst_words(stimulation: Stimulation, sites: int) -> list[int]:
+    amplitude_ua, width_us, area = pulse_words(stimulation)
+    return [sites, amplitude_ua, width_us, stimulation.period_us, stimulation.pulses, area]
+
+
+def _trial_words(plan: Plan, trial: Trial) -> list[int]:
+    settings = plan.model_dump(mode="json", include={"stimulation", "trial"})
+    outputs = stimulated_sites(settings)
+    words = [(trial.seed ^ 2**31) - 2**31, trial.tag, len(trial.arms)]
+    for arm, stimulation in zip(trial.arms, plan.arms.values(), strict=True):
+        sites = sum(1 << outputs.index(name) for name in output_names(settings["stimulation"], arm.changes))
+        # No board has pins for more outputs than there are bits, so such a plan is only ever replayed.
+        words += _burst_words(stimulation, 0 if arm.is_sham else min(sites, ALL_SITES))
+    return words

@@ -8,6 +8,7 @@ from phasestim.plan.detector import CoherenceWarning, Detector
 from phasestim.plan.schema import Model, Name
 from phasestim.plan.sensing import Sensing
 from phasestim.plan.therapy import Limits, Stimulation
+from phasestim.plan.trial import Trial
 
 FORMAT = 1
 
@@ -37,6 +38,7 @@ class Plan(Model):
     patient: Name
     stimulation: Stimulation | None = None
     no_stimulation_reason: Annotated[str, Field(max_length=10_000)] | None = None
+    trial: Trial | None = None  # before `sensing`, where a board stops reading the text
     limits: Limits = Limits()
     sensing: Sensing
     detector: Detector
@@ -51,7 +53,21 @@ class Plan(Model):
             self.warning.check_against(self.sensing)
         elif self.stimulation and self.stimulation.on_warning:
             raise ValueError("stimulation.on_warning is set, but the plan has no warning rule")
+        if self.trial and not self.stimulates:
+            raise ValueError("a trial needs stimulation with an amplitude, a pulse width and a contact area")
+        for name, stimulation in self.arms.items():
+            if stimulation.amplitude_ma is None:
+                raise ValueError(f"the arm {name!r} has no amplitude. Only sham goes without pulses")
+            if stimulation.on_warning or (self.stimulation and self.stimulation.on_warning):
+                raise ValueError("a trial cannot stimulate on warnings, which come before an arm is drawn")
         return self
+
+    @property
+    def arms(self) -> dict[str, Stimulation]:
+        """What each arm of the trial gives, by name; sham is timed as its entry says, and gives nothing."""
+        if not (self.trial and self.stimulation):
+            return {}
+        return {arm.name: arm.applied_to(self.stimulation) for arm in self.trial.arms}
 
     @property
     def stimulates(self) -> bool:

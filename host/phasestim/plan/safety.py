@@ -44,15 +44,17 @@ def margins(plan: Plan) -> list[Margin]:
 def check_plan(plan: Plan) -> None:
     """Raise `InputError`, naming every rule that is broken, unless the plan is safe."""
     check_therapy(plan.stimulation, plan.limits)
+    for name, stimulation in plan.arms.items():
+        check_therapy(stimulation, plan.limits, f"The arm {name!r}")
 
 
-def check_therapy(stimulation: Stimulation | None, limits: Limits) -> None:
+def check_therapy(stimulation: Stimulation | None, limits: Limits, subject: str = "The plan") -> None:
     """As `check_plan`, before there is a plan."""
     broken = [margin for margin in _margins(stimulation, limits) if not margin.is_met]
     if broken:
         charge = any(margin.name.startswith(("charge", "Shannon")) for margin in broken)
         advice = " Lower the amplitude or the pulse width, or check the contact area." if charge else ""
-        raise InputError(f"The plan is unsafe: {'; '.join(map(_breach, broken))}.{advice}")
+        raise InputError(f"{subject} is unsafe: {'; '.join(map(_breach, broken))}.{advice}")
 
 
 def _breach(margin: Margin) -> str:
