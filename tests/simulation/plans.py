@@ -1,6 +1,6 @@
 """A plan made by hand for the virtual patient, so that tests of the loop need no fit."""
 
-from phasestim.plan import Detector, Plan, Rule, Sensing, Stimulation
+from phasestim.plan import Detector, Limits, Plan, Rule, Sensing, Stimulation
 
 DRIVERS = ("F08", "D03", "G05", "J07")
 """The driver set that the paper stimulates."""
@@ -18,4 +18,5 @@ def loop_plan(channels=("J07", "G05"), sites=DRIVERS, frequency_hz=20, **sensing
             rules=[rule], release_s=0.5, follows_gain=False, resting_values=dict.fromkeys(lengths, 8)
         ),
         stimulation=Stimulation(frequency_hz=frequency_hz, channels=sites, **pulses),
+        limits=Limits(per_day=2000),
     )

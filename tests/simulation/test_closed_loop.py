@@ -1,5 +1,7 @@
 """The loop through the core and through each virtual board."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -17,11 +19,14 @@ from phasestim import (
     tree_network,
 )
 from phasestim.plan import Limits
+from phasestim.simulation import closed_loop
 from phasestim.simulation.wiring import sensing_matrix, site_nodes
 from phasestim.toolchain.programs import ARM_GCC, QEMU, missing
 from phasestim.virtual.process import micropython_executable
 from tests.simulation.plans import DRIVERS, loop_plan
 
+# A patient who seizes at once would use up any daily limit.
+pytestmark = pytest.mark.filterwarnings("ignore:At this pace")
 EAGER = Scenario(focus_gain_mv=4.9)  # seizes at once
 BRIEF = ComparisonSettings(seeds=1, duration_s=30)
 
@@ -45,6 +50,40 @@ def test_the_same_pulses_on_other_sites_do_not_help(arms):
         assert not set(trial.channels) & set(DRIVERS)
     assert arms["other-sites"].charge_uc_per_minute.value > arms["closed-loop"].charge_uc_per_minute.value
     assert arms["other-sites"].seizure_time_vs_none.low > 0.9
+
+
+def test_blind_stimulation_gets_the_loops_charge_and_random_bursts_keep_its_pauses(arms):
+    loop, steady, blind = (
+        arms[kind] for kind in ("closed-loop", "continuous-equal-charge", "random-equal-charge")
+    )
+    assert steady.charge_uc_per_minute.value == pytest.approx(loop.charge_uc_per_minute.value)
+    assert steady.amplitude_ma == pytest.approx(2 * loop.charge_vs_continuous.value)
+    bursts = [len(trial.therapies_s) for trial in blind.trials]
+    assert blind.charge_uc_per_minute.value == pytest.approx(
+        loop.charge_uc_per_minute.value, rel=1 / sum(bursts)
+    )
+    assert [trial.charge_uc for trial in blind.trials] == pytest.approx(20 * 4 * 0.32 * np.array(bursts))
+    assert all(np.diff(trial.therapies_s).min() >= 3 for trial in blind.trials)
+    assert sum(trial.stray_therapies for trial in blind.trials) > sum(bursts) / 2
+    assert blind.seizure_time_vs_closed_loop.low > 1
+
+
+def test_the_number_of_seizures_and_the_pace_follow_from_the_trials(arms):
+    treated, untreated = (sum(len(t.seizures) for t in arms[kind].trials) for kind in ("closed-loop", "none"))
+    loop = arms["closed-loop"]
+    assert loop.seizure_count_vs_none.value == pytest.approx(treated / untreated)
+    assert loop.seizure_length_s.value == pytest.approx(1500 * loop.seizure_share.value / treated)
+    assert loop.bursts_per_day.value == pytest.approx(
+        sum(len(t.therapies_s) for t in loop.trials) * 86_400 / 1500
+    )
+
+
+def test_running_ahead_of_the_board_changes_nothing(monkeypatch):
+    ahead = simulate_loop(loop_plan(), scenario=EAGER, settings=BRIEF).arms[2].trials[0]
+    monkeypatch.setattr(closed_loop, "_AHEAD_S", 0)
+    stepped = simulate_loop(loop_plan(), scenario=EAGER, settings=BRIEF).arms[2].trials[0]
+    assert stepped == replace(ahead, charge_uc=pytest.approx(ahead.charge_uc))
+    np.testing.assert_array_equal(stepped.recording.read(), ahead.recording.read())
 
 
 def test_charge_and_delay_follow_from_the_therapy_log(arms):
@@ -74,12 +113,13 @@ def test_the_artefact_does_not_set_off_the_next_burst(arms):
 def test_the_effect_needs_charge():
     faint = simulate_loop(loop_plan(), scenario=EAGER, settings=BRIEF, amplitude_ma=0.002).arms
     assert faint[2].trials[0].therapies_s
-    assert [arm.seizure_time_vs_none.value for arm in faint[1:]] == pytest.approx([1] * 4, abs=0.05)
+    assert [arm.seizure_time_vs_none.value for arm in faint[1:]] == pytest.approx([1] * 6, abs=0.05)
 
 
 def test_the_plans_limits_hold():
     plan = loop_plan().changed(limits=Limits(per_day=2))
-    trial = simulate_loop(plan, scenario=EAGER, settings=BRIEF, channels=["K01"]).arms[2].trials[0]
+    with pytest.warns(PhasestimWarning, match="limit of 2 is used up after 0.0 hours. Seizures after that"):
+        trial = simulate_loop(plan, scenario=EAGER, settings=BRIEF, amplitude_ma=0.002).arms[2].trials[0]
     assert len(trial.therapies_s) == 2
     assert trial.withheld_windows > 0
 
@@ -99,7 +139,7 @@ def test_the_plans_limits_hold():
 def test_every_board_gives_the_same_therapy_log(board):
     on_host, on_board = (simulate_loop(loop_plan(), b, scenario=EAGER, settings=BRIEF) for b in (None, board))
     assert on_board.board == board
-    assert all(len(arm.trials[0].therapies_s) >= 2 for arm in on_board.arms[2:])
+    assert all(len(arm.trials[0].therapies_s) >= 2 for arm in on_board.arms[2:5])
     assert [arm.trials for arm in on_board.arms] == [arm.trials for arm in on_host.arms]
 
 
@@ -142,6 +182,8 @@ def test_montages_are_made_from_the_nodes_unless_the_nodes_are_in_that_montage()
     [
         (loop_plan(), Scenario(resected=["J07"]), "No seizure came"),
         (loop_plan(["F08"]), EAGER, "found none"),
+        (loop_plan(sites=["G05"]), EAGER, "miss the model's focus at J07"),
+        (loop_plan(), EAGER, "fresh allowance"),
         (loop_plan(uv_per_count=0.01), EAGER, "clipped"),
     ],
 )

@@ -101,7 +101,9 @@ def test_names_that_edf_cannot_hold_cost_only_the_recordings(cli, folder):
 
 
 def test_without_a_plan_one_is_fitted_that_halves_time_in_seizure(cli):
-    result = cli("simulate", "--board", "sim", "--seeds", 2, "--json").json
+    result = cli("simulate", "--board", "sim", "--seeds", 2, "--controls", "none", "--json").json
+    assert (len(result["arms"]), result["missed_foci"]) == (3, [])
+    assert result["arms"][2]["bursts_per_day"]["value"] < result["therapies_per_day"]
     assert "J07" in result["stimulation"]["channels"]
     assert result["arms"][2]["seizure_time_vs_none"]["value"] < 0.5
     assert result["arms"][2]["charge_vs_continuous"]["value"] < 0.2
@@ -134,6 +136,7 @@ def test_without_a_plan_one_is_fitted_that_halves_time_in_seizure(cli):
         ("--plan plan.json --fs 500", "--fs is for a recording"),
         ("--plan plan.json --seeds 0", "--seeds must be"),
         ("--plan plan.json --state flash", "Add --board"),
+        ("--plan plan.json --controls sham", "--controls takes"),
         ("--plan plan.json --other-hz 0", "--other-hz must be"),
         ("--plan plan.json --other-sites X9", "no node X9"),
         ("--plan plan.json --amplitude-ma 11", "unsafe"),

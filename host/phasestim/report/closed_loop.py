@@ -20,6 +20,8 @@ _COLOURS = {
     "closed-loop": BLUE,
     "other-sites": PURPLE,
     "other-frequency": GREEN,
+    "continuous-equal-charge": ORANGE,
+    "random-equal-charge": RED,
 }
 _MOST_SEEDS_DRAWN = 20
 _LEAD_S, _SHOWN_S = 4, 40
@@ -30,6 +32,8 @@ def arm_label(arm: Arm) -> str:
     return {
         "none": "no stimulation",
         "continuous": "continuous",
+        "continuous-equal-charge": "equal charge, continuous",
+        "random-equal-charge": "equal charge, random times",
         "closed-loop": "closed loop",
         "other-sites": "closed loop, other sites",
     }.get(arm.kind) or f"closed loop, {arm.frequency_hz:g} Hz"
@@ -69,7 +73,7 @@ def comparison_tables(arms: Sequence[Arm]) -> Tables:
 
 
 def comparison_figure(arms: Sequence[Arm], focus: str, board: str) -> Figure:
-    """The three measures with their intervals, every run's seizures, and one seizure with and without."""
+    """The measures with their intervals, every run's seizures, and one seizure with and without."""
     none, _, closed, *_ = arms
     sites, seeds = plain(", ".join(closed.trials[0].channels)), counted(len(none.trials), "seed")
     figure, _ = new_figure(size_in=(12, 6.5 + 0.6 * len(arms)))
@@ -79,10 +83,11 @@ def comparison_figure(arms: Sequence[Arm], focus: str, board: str) -> Figure:
         fontweight="bold",
     )
     panels = figure.subplot_mosaic(
-        [["time", "charge", "delay"], ["runs"] * 3, ["trace"] * 3],
+        [["time", "count", "charge", "delay"], ["runs"] * 4, ["trace"] * 4],
         height_ratios=[0.3 * len(arms) + 0.5, 0.4 * len(arms) + 1, 2.2],
     )
     _draw_measure(panels["time"], arms, lambda arm: arm.seizure_share, 100, "Time in seizure (%)")
+    _draw_measure(panels["count"], arms, lambda arm: arm.seizures_per_hour, 1, "Seizures an hour")
     charge = "Charge (\N{MICRO SIGN}C a minute)"
     _draw_measure(panels["charge"], arms, lambda arm: arm.charge_uc_per_minute, 1, charge)
     _draw_measure(panels["delay"], arms, lambda arm: arm.delay_s, 1, "Onset to first burst (s)")
@@ -107,7 +112,7 @@ def _draw_measure(
                 f"{value:.3g}", (np.fmax(value, high), row), (5, 0), textcoords="offset points", va="center"
             )
     axes.set_yticks(range(len(arms)), [""] * len(arms))
-    axes.set(xlabel=label, ylim=(len(arms) - 0.5, -0.5), xlim=(0, 1.12 * max(axes.get_xlim()[1], 0.1)))
+    axes.set(xlabel=label, ylim=(len(arms) - 0.5, -0.5), xlim=(0, 1.2 * max(axes.get_xlim()[1], 0.1)))
 
 
 def _draw_runs(axes: Axes, arms: Sequence[Arm]) -> None:

@@ -1,12 +1,13 @@
-"""One run of the virtual patient: left alone, stimulated throughout, or in lock-step with a board."""
+"""One run of the virtual patient: left alone, stimulated blindly, or in lock-step with a board."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim.core.records import Flag, Records
+from phasestim._native.core import lib
+from phasestim.core.records import Flag
 from phasestim.core.signal import FULL_SCALE
 from phasestim.plan import Sensing
 from phasestim.recording import Recording, Seizure, from_array
@@ -18,6 +19,9 @@ from phasestim.simulation.wiring import sensing_matrix
 Feed = Callable[[NDArray[np.int16]], NDArray[np.int32]]
 """A board's input: (frame, channel) counts in, (window, word) records out."""
 
+_AHEAD_S = 4
+_THERAPY, _WITHHELD = int(Flag.THERAPY), int(Flag.WITHHELD)  # An enum is slow, and a day has many hops.
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -26,7 +30,7 @@ class Trial:
     Attributes:
         channels: the nodes that were stimulated.
         seizures: the true ones.
-        therapies_s: the therapy log: when the board started each burst.
+        therapies_s: the therapy log: when each burst started.
         delays_s: from the onset to the first burst, for each seizure that got one.
         stray_therapies: bursts with no seizure running or just ended.
         withheld_windows: windows that called for therapy which the plan's limits forbade.
@@ -52,50 +56,63 @@ class Run:
     """A patient who is to run for `sample_count` samples, of which the first `kept_samples` are recorded."""
 
     def __init__(self, patient: VirtualPatient, sample_count: int, kept_samples: int = 0) -> None:
-        self._patient, self._sample_count = patient, sample_count
+        self._patient, self._sample_count, self._done = patient, sample_count, 0
         self._kept = np.empty((len(patient.spike_counts), min(kept_samples, sample_count)), np.float32)
 
     def open_loop(self, train: PulseTrain | None) -> Trial:
         """Run with these pulses throughout, or with none."""
         if train:
             self._patient.apply(train)
-        for start in range(0, self._sample_count, self._patient.block_samples):
-            self._read(start, self._patient.block_samples)
+        self._run_to(self._sample_count)
         return self._trial(train)
 
+    def scheduled(self, burst: PulseTrain, starts_s: Sequence[float]) -> Trial:
+        """Run with `burst` at each of these rising times."""
+        for start_s in starts_s:
+            self._run_to(int(start_s * self._patient.sampling_rate_hz))
+            self._patient.apply(replace(burst, start_s=start_s))
+        self._run_to(self._sample_count)
+        return _with_therapies(self._trial(burst), starts_s)
+
     def closed_loop(self, sensing: Sensing, feed: Feed, burst: PulseTrain, settle_s: float) -> Trial:
-        """Send the board one hop at a time, and start `burst` with the next sample whenever it says so."""
-        patient = self._patient
+        """Send the board one hop at a time, and start `burst` with the next sample whenever it says so.
+
+        For speed the patient runs some seconds ahead, and is taken back if a burst comes before their end.
+        """
+        patient, hop, rate_hz = self._patient, sensing.hop_samples, sensing.sampling_rate_hz
         to_counts = sensing_matrix(patient.model.network, sensing) / sensing.uv_per_count
+        ahead = hop * max(1, min(round(_AHEAD_S * rate_hz), patient.block_samples) // hop)
         therapies_s: list[float] = []
-        withheld = clipped = 0
-        artefact_until_s = 0.0
-        for start in range(0, self._sample_count, sensing.hop_samples):
-            is_clean = patient.time_s >= artefact_until_s
-            counts = np.rint(self._read(start, sensing.hop_samples) @ to_counts)
-            frames = counts.clip(-FULL_SCALE, FULL_SCALE)
-            clipped += is_clean * int(np.count_nonzero(frames != counts))
-            flags = int(Records(sensing, feed(frames.astype(np.int16))).flags.sum())  # at most one window
-            withheld += Flag.WITHHELD in Flag(flags)
-            if Flag.THERAPY in Flag(flags):
+        withheld = clipped = clean_from = 0
+        while (start := self._done) < self._sample_count:
+            rewind = patient.bookmark()
+            counts = np.rint(self._read(min(ahead, self._sample_count - start)) @ to_counts)
+            frames = counts.clip(-FULL_SCALE, FULL_SCALE).astype(np.int16)
+            fed, refused, record = _feed_until_therapy(feed, frames, hop)
+            withheld += refused
+            clipped += int(np.count_nonzero((frames != counts)[max(clean_from - start, 0) : fed]))
+            if fed < len(frames):
+                rewind()
+                self._done = start
+                self._read(fed)
+            if record is not None:
                 therapies_s.append(patient.time_s)
                 patient.apply(replace(burst, start_s=patient.time_s))
-                artefact_until_s = patient.time_s + burst.duration_s + settle_s
-        trial = self._trial(burst)
-        delays_s, stray = _match(trial.seizures, np.array(therapies_s))
-        return replace(
-            trial,
-            therapies_s=tuple(therapies_s),
-            delays_s=delays_s,
-            stray_therapies=stray,
-            withheld_windows=withheld,
-            clipped_samples=clipped,
-        )
+                clean_from = self._done + round((burst.duration_s + settle_s) * rate_hz)
+        trial = _with_therapies(self._trial(burst), therapies_s)
+        return replace(trial, withheld_windows=withheld, clipped_samples=clipped)
 
-    def _read(self, start: int, count: int) -> Values:
-        microvolts = self._patient.read(min(count, self._sample_count - start))
-        kept = self._kept[:, start : start + count]
+    def _run_to(self, stop: int) -> None:
+        while self._done < min(stop, self._kept.shape[1]):
+            self._read(min(self._patient.block_samples, stop - self._done))
+        self._patient.run_unwatched(stop - self._done)
+        self._done = stop
+
+    def _read(self, count: int) -> Values:
+        microvolts = self._patient.read(count)
+        kept = self._kept[:, self._done : self._done + count]
         kept[:] = microvolts[: kept.shape[1]].T
+        self._done += count
         return microvolts
 
     def _trial(self, train: PulseTrain | None) -> Trial:
@@ -118,12 +135,27 @@ class Run:
         )
 
 
-def _match(seizures: tuple[Seizure, ...], therapies_s: Values) -> tuple[tuple[float, ...], int]:
-    """Return each treated seizure's delay, and how many therapies belong to no seizure."""
-    delays_s, matched = [], 0
-    for seizure in seizures:
+def _feed_until_therapy(
+    feed: Feed, frames: NDArray[np.int16], hop: int
+) -> tuple[int, int, NDArray[np.int32] | None]:
+    """Return the frames fed, the windows whose therapy was withheld, and any record that starts a burst."""
+    withheld = 0
+    for start in range(0, len(frames), hop):
+        records = feed(frames[start : start + hop])  # at most one
+        flags = records.item(0, lib.PS_RECORD_FLAGS) if len(records) else 0
+        withheld += bool(flags & _WITHHELD)
+        if flags & _THERAPY:
+            return min(start + hop, len(frames)), withheld, records[0]
+    return len(frames), withheld, None
+
+
+def _with_therapies(trial: Trial, therapies_s: Sequence[float]) -> Trial:
+    """Add the therapy log, each treated seizure's delay, and how many therapies belong to no seizure."""
+    times_s, delays_s, matched = np.array(therapies_s), [], 0
+    for seizure in trial.seizures:
         end_s = (seizure.offset_s or seizure.onset_s) + LONGEST_PAUSE_S
-        own_s = therapies_s[(therapies_s >= seizure.onset_s) & (therapies_s <= end_s)]
+        own_s = times_s[(times_s >= seizure.onset_s) & (times_s <= end_s)]
         delays_s += (own_s[:1] - seizure.onset_s).tolist()
         matched += len(own_s)
-    return tuple(delays_s), len(therapies_s) - matched
+    stray = len(times_s) - matched
+    return replace(trial, therapies_s=tuple(therapies_s), delays_s=tuple(delays_s), stray_therapies=stray)

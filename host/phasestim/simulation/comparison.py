@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from phasestim.errors import InputError, warn
+from phasestim.errors import InputError
 from phasestim.plan import Plan, Stimulation
 from phasestim.simulation._checks import check_count, check_range
 from phasestim.simulation.closed_loop import Feed, Run, Trial
+from phasestim.simulation.controls import random_starts_s, shared_out, thinned
+from phasestim.simulation.doubts import DAY_S, warn_of_doubts, warn_of_missed_foci
 from phasestim.simulation.estimates import Estimate, ratio_estimate
 from phasestim.simulation.model import Model
 from phasestim.simulation.network import Network
@@ -22,7 +24,8 @@ from phasestim.support.progress import Progress, no_progress
 
 __all__ = ["Arm", "ComparisonSettings"]
 
-ArmKind = Literal["none", "continuous", "closed-loop", "other-sites", "other-frequency"]
+ControlKind = Literal["other-sites", "other-frequency", "continuous-equal-charge", "random-equal-charge"]
+ArmKind = Literal["none", "continuous", "closed-loop", ControlKind]
 Streams = Callable[[], AbstractContextManager[Feed]]
 """Opens a board's input anew, with no memory of earlier runs."""
 
@@ -40,6 +43,7 @@ class ComparisonSettings:
         duration_s: of each run.
         other_sites: by default as many nodes as the plan has, drawn from the rest anew for each seed.
         other_frequencies_hz: by default 130 Hz, or 5 Hz for a plan at 65 Hz or more.
+        controls: the arms to run after "none", "continuous" and "closed-loop".
     """
 
     seed: int = 0
@@ -47,6 +51,7 @@ class ComparisonSettings:
     duration_s: float = 300.0
     other_sites: Sequence[str] = ()
     other_frequencies_hz: Sequence[float] = ()
+    controls: Sequence[str] = get_args(ControlKind)
 
     def __post_init__(self) -> None:
         check_count("--seeds", self.seeds, 1, _MAX_SEEDS)
@@ -55,6 +60,9 @@ class ComparisonSettings:
         check_count("The number of other frequencies", len(self.other_frequencies_hz), 0, _MAX_FREQUENCIES)
         for frequency_hz in self.other_frequencies_hz:
             check_range("--other-hz", frequency_hz, 1, 333)
+        for control in self.controls:
+            if control not in (kinds := get_args(ControlKind)):
+                raise InputError(f"--controls takes {', '.join(kinds)} or none, not {control!r}.")
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,10 @@ class Arm:
     charge_vs_continuous: Estimate
     delay_s: Estimate
     trials: tuple[Trial, ...]
+    amplitude_ma: float | None
+    seizure_count_vs_none: Estimate
+    seizure_length_s: Estimate
+    bursts_per_day: Estimate
 
 
 def compare_arms(
@@ -79,30 +91,46 @@ def compare_arms(
 ) -> tuple[Arm, ...]:
     """Run every arm on every seed. The board always runs `plan`; arms differ in what a burst is."""
     assert plan.stimulation is not None
-    rate_hz = plan.sensing.sampling_rate_hz
     sensing_matrix(model.network, plan.sensing)  # A plan that does not fit must fail before the long part.
     designs = list(_designs(model.network, plan.stimulation, settings))
+    warn_of_missed_foci(model, site_nodes(model.network, plan.stimulation.channels))
     seeds = range(settings.seed + 1, settings.seed + 1 + settings.seeds)
+    rate_hz, duration_s = plan.sensing.sampling_rate_hz, settings.duration_s
     kept_samples = min(_KEPT_S * rate_hz, _KEPT_VALUES // len(model.network.channels))
-    trials: list[list[Trial]] = [[] for _ in designs]
-    for number, seed in enumerate(seeds):
-        for place, (kind, train) in enumerate(designs):
-            progress(f"Seed {seed}: {kind}", number * len(designs) + place, len(seeds) * len(designs))
-            patient = VirtualPatient(model, rate_hz, seed)
-            run = Run(patient, round(settings.duration_s * rate_hz), 0 if number else kept_samples)
-            if train is None or kind == "continuous":
-                trials[place].append(run.open_loop(train))
-                continue
-            if kind == "other-sites" and not settings.other_sites:
-                train = _elsewhere(train, model.network, seed)
-            with streams() as feed:
-                trials[place].append(run.closed_loop(plan.sensing, feed, train, plan.stimulation.settle_s))
-    none, continuous, closed = trials[:3]
-    _warn_of_doubts(none, closed)
-    return tuple(
-        _summarise(*design, own, none, continuous, closed, settings.duration_s)
-        for design, own in zip(designs, trials, strict=True)
-    )
+    trials: dict[ArmKind, list[Trial]] = {}
+    done: list[tuple[ArmKind, PulseTrain | None, list[Trial]]] = []
+
+    def run(kind: ArmKind, train: PulseTrain | None, number: int) -> Trial:
+        assert plan.stimulation is not None
+        seed = seeds[number]
+        progress(f"Seed {seed}: {kind}", len(done) * len(seeds) + number, len(designs) * len(seeds))
+        patient = Run(
+            VirtualPatient(model, rate_hz, seed), round(duration_s * rate_hz), 0 if number else kept_samples
+        )
+        if train is None or kind in ("continuous", "continuous-equal-charge"):
+            return patient.open_loop(train)
+        if kind == "random-equal-charge":
+            pulses = _charge_uc(trials["closed-loop"]) / (train.charge_uc * len(train.channels))
+            count = shared_out(round(pulses / plan.stimulation.pulses), len(seeds))[number]
+            spacing_s = train.duration_s + plan.limits.refractory_s
+            return patient.scheduled(train, random_starts_s(count, spacing_s, duration_s, seed))
+        if kind == "other-sites" and not settings.other_sites:
+            train = _elsewhere(train, model.network, seed)
+        with streams() as feed:
+            return patient.closed_loop(plan.sensing, feed, train, plan.stimulation.settle_s)
+
+    for kind, train in designs:
+        if train and kind == "continuous-equal-charge":
+            train = thinned(train, _charge_uc(trials["closed-loop"]) / _charge_uc(trials["continuous"]))
+        trials[kind] = [run(kind, train, number) for number in range(len(seeds))]
+        done.append((kind, train, trials[kind]))
+    none, continuous, closed = (own for _, _, own in done[:3])
+    warn_of_doubts(none, closed, plan.limits, duration_s)
+    return tuple(_summarise(*each, none, continuous, closed, duration_s) for each in done)
+
+
+def _charge_uc(trials: list[Trial]) -> float:
+    return sum(trial.charge_uc for trial in trials)
 
 
 def _designs(
@@ -113,17 +141,20 @@ def _designs(
     sites, frequency_hz = site_nodes(network, stimulation.channels), stimulation.frequency_hz
     train = PulseTrain(sites, frequency_hz, stimulation.amplitude_ma, stimulation.pulse_width_us)
     burst = replace(train, duration_s=stimulation.pulses / frequency_hz)
-    yield "none", None
-    yield "continuous", train
-    yield "closed-loop", burst
+    yield from (("none", None), ("continuous", train), ("closed-loop", burst))
+    controls: list[tuple[ArmKind, PulseTrain]] = []
     if settings.other_sites:
-        yield "other-sites", replace(burst, channels=site_nodes(network, tuple(settings.other_sites)))
+        controls.append(
+            ("other-sites", replace(burst, channels=site_nodes(network, tuple(settings.other_sites))))
+        )
     elif len(sites) < len(network.channels):
-        yield "other-sites", burst
+        controls.append(("other-sites", burst))
     usual_hz = _HIGH_HZ if frequency_hz < _HIGH_HZ / 2 else _LOW_HZ
     for other_hz in dict.fromkeys(settings.other_frequencies_hz or [usual_hz]):
         # The burst keeps its length, which is what the board blanks.
-        yield "other-frequency", replace(burst, frequency_hz=other_hz)
+        controls.append(("other-frequency", replace(burst, frequency_hz=other_hz)))
+    controls += [("continuous-equal-charge", train), ("random-equal-charge", burst)]
+    yield from (control for control in controls if control[0] in settings.controls)
 
 
 def _elsewhere(burst: PulseTrain, network: Network, seed: int) -> PulseTrain:
@@ -142,26 +173,21 @@ def _summarise(
     duration_s: float,
 ) -> Arm:
     seizure_s, charge_uc = [trial.seizure_s for trial in trials], [trial.charge_uc for trial in trials]
-    delays_s = [trial.delays_s for trial in trials]
+    delays_s, counts = [trial.delays_s for trial in trials], [len(trial.seizures) for trial in trials]
     return Arm(
         kind=kind,
         frequency_hz=train.frequency_hz if train else None,
         seizure_share=ratio_estimate(seizure_s, duration_s),
         seizure_time_vs_none=ratio_estimate(seizure_s, [trial.seizure_s for trial in none]),
         seizure_time_vs_closed_loop=ratio_estimate(seizure_s, [trial.seizure_s for trial in closed]),
-        seizures_per_hour=ratio_estimate([len(trial.seizures) for trial in trials], duration_s / 3600),
+        seizures_per_hour=ratio_estimate(counts, duration_s / 3600),
         spikes_per_minute=ratio_estimate([trial.spikes for trial in trials], duration_s / 60),
         charge_uc_per_minute=ratio_estimate(charge_uc, duration_s / 60),
         charge_vs_continuous=ratio_estimate(charge_uc, [trial.charge_uc for trial in continuous]),
         delay_s=ratio_estimate(list(map(sum, delays_s)), list(map(len, delays_s))),
         trials=tuple(trials),
+        amplitude_ma=train.amplitude_ma if train else None,
+        seizure_count_vs_none=ratio_estimate(counts, [len(trial.seizures) for trial in none]),
+        seizure_length_s=ratio_estimate(seizure_s, counts),
+        bursts_per_day=ratio_estimate([len(trial.therapies_s) for trial in trials], duration_s / DAY_S),
     )
-
-
-def _warn_of_doubts(none: list[Trial], closed: list[Trial]) -> None:
-    if not any(trial.seizures for trial in none):
-        warn("No seizure came even without stimulation. Raise --duration-s or --focus-gain-mv.")
-    elif not any(trial.therapies_s for trial in closed):
-        warn("The plan's detector found none of the model's seizures. Fit a plan to simulated recordings.")
-    if clipped := sum(trial.clipped_samples for trial in closed):
-        warn(f"{clipped:,} samples outside bursts were clipped: the model's signal exceeds the plan's range.")

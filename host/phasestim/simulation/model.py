@@ -100,6 +100,10 @@ class Integrator:
             self.step += count
         return potentials
 
+    def rewind(self, step: int, state: Values) -> None:
+        """Go back to a step, given a copy of the state at it."""
+        self.step, self.state[:] = step, state
+
     def _integrate(self, inputs: Values, volleys: Values, potentials: Values) -> None:
         arrays = map(_pointer, (inputs, volleys, potentials))
         lib.nm_advance(self._network, self._state, self._scratch, len(potentials), *arrays)

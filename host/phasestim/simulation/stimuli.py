@@ -64,7 +64,7 @@ class PulseTrain(Stimulus):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("The pulses' frequency", self.frequency_hz, 0.01, 1000, "Hz")
-        check_range("The pulses' amplitude", self.amplitude_ma, 0.001, 100, "mA")
+        check_range("The pulses' amplitude", self.amplitude_ma, 0, 100, "mA")
         check_range("The pulses' width", self.pulse_width_us, 1, 10_000, "us")
 
     @property

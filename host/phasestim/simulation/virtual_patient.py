@@ -1,6 +1,7 @@
 """A running model with electrodes on it: stimuli go in, microvolts come out, and the truth is kept."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -68,15 +69,35 @@ class VirtualPatient:
 
     def read(self, sample_count: int) -> Values:
         """Run on, and return the next (sample, channel) microvolts."""
-        first = self._integrator.step
         potentials, contact_uc = self._advance(sample_count * self._steps_per_sample)
-        self._note_spikes(potentials, first)
         sampled = potentials[self._steps_per_sample - 1 :: self._steps_per_sample]
         microvolts = _UV_PER_MV * (sampled - self._resting_mv)
         microvolts += _ELECTRODE_NOISE_UV * self._electrode_rng.standard_normal(microvolts.shape)
         if contact_uc.any() or (sample_count and self._artefact_uv.any()):
             microvolts += self._artefact(contact_uc)
         return microvolts
+
+    def run_unwatched(self, sample_count: int) -> None:
+        """As `read`, but faster, for when only the truth matters. The electrodes cannot be read after it."""
+        for start in range(0, sample_count, self.block_samples):
+            self._advance(min(self.block_samples, sample_count - start) * self._steps_per_sample)
+
+    def bookmark(self) -> Callable[[], None]:
+        """Return a function that undoes the reads from now on. No stimulus may be applied in between."""
+        step, state = self._integrator.step, self._integrator.state.copy()
+        rngs = (self._input_rng, self._electrode_rng, *(each.rng for each in self._applied))
+        draws = [(rng.bit_generator, rng.bit_generator.state) for rng in rngs]
+        # Reading replaces these, and never changes them in place.
+        held, spike_blocks = dict(vars(self)), len(self._spike_steps)
+
+        def rewind() -> None:
+            self._integrator.rewind(step, state)
+            for generator, drawn in draws:
+                generator.state = drawn
+            vars(self).update(held)
+            del self._spike_steps[spike_blocks:]
+
+        return rewind
 
     def record(self, sample_count: int, progress: Progress = no_progress) -> NDArray[np.float32]:
         """As `read`, for any length, as (channel, sample)."""
@@ -126,14 +147,16 @@ class VirtualPatient:
                 during = inputs[start:stop]
                 size = len(during), len(nodes)
                 during[:, nodes] -= rng.normal(stimulus.mean, stimulus.spread * self._noise_scale, size)
-        return self._integrator.advance(inputs, volleys), contact_uc
+        potentials = self._integrator.advance(inputs, volleys)
+        self._note_spikes(potentials, first)
+        return potentials, contact_uc
 
     def _note_spikes(self, potentials: Values, first_step: int) -> None:
         spiking = np.vstack([self._spiking, potentials > SPIKE_MV])
         starts = spiking[1:] > spiking[:-1]
         self._spiking = spiking[-1]
         if starts.any():
-            self.spike_counts += starts.sum(axis=0)
+            self.spike_counts = self.spike_counts + starts.sum(axis=0)
             self._spike_steps.append(first_step + np.flatnonzero(starts.any(axis=1)))
 
     def _artefact(self, contact_uc: Values) -> Values:

@@ -18,6 +18,7 @@ from phasestim.plan.schema import validated
 from phasestim.recording import Recording
 from phasestim.simulation.closed_loop import Feed
 from phasestim.simulation.comparison import Arm, ComparisonSettings, Streams, compare_arms
+from phasestim.simulation.doubts import missed_foci
 from phasestim.simulation.open_loop import check_simulated_output, simulate, write_simulated
 from phasestim.simulation.scenario import Scenario, build_model
 from phasestim.simulation.stimuli import PulseTrain
@@ -32,6 +33,8 @@ TRIAL_PULSES: dict[str, Any] = {
     "pulse_width_us": PulseTrain.pulse_width_us,
     "contact_area_cm2": 0.06,
 }
+# The patient seizes every few minutes, and needs several times a plan's usual allowance.
+_THERAPIES_PER_DAY = 2000
 _FITTED_S, _AFTER_LAST_SEIZURE_S = 900, 10
 _TABLES = ("arms", "trials", "therapies")
 _RECORDED_ARMS = ("none", "closed-loop")
@@ -49,6 +52,10 @@ class LoopComparison:
     settings: ComparisonSettings
     arms: tuple[Arm, ...]
     plan: Plan = field(repr=False)
+    missed_foci: tuple[str, ...] = ()
+    """The foci that are not among the plan's sites."""
+    therapies_per_day: int = 0
+    """The plan's limit."""
 
 
 def simulate_loop(
@@ -62,7 +69,7 @@ def simulate_loop(
     progress: Progress = no_progress,
     **stimulation: Any,
 ) -> LoopComparison:
-    """Compare no stimulation, continuous stimulation and the closed loop on a virtual patient.
+    """Compare the closed loop on a virtual patient with no stimulation, and with stimulation that is blind.
 
     Args:
         plan: by default the board's, or else one fitted to a simulated recording, with sites at its drivers.
@@ -90,8 +97,9 @@ def simulate_loop(
         streams = stack.enter_context(_running(client, chosen)) if client else partial(_on_host, image)
         arms = compare_arms(model, chosen, streams, settings, progress)
     name, channels = client.name if client else "host", model.network.channels
+    missed, limit = missed_foci(model, arms[2].trials[0].channels), chosen.limits.per_day
     result = LoopComparison(
-        name, plan_crc(image), chosen.stimulation, channels, model.foci, settings, arms, chosen
+        name, plan_crc(image), chosen.stimulation, channels, model.foci, settings, arms, chosen, missed, limit
     )
     if out is not None:
         _save(result, Path(out))
@@ -114,6 +122,7 @@ def _fitted(
     plan = fit(
         recording, seed=settings.seed, patient="virtual", sites="drivers", progress=progress, **TRIAL_PULSES
     )
+    plan = plan.changed(limits=plan.limits.changed(per_day=_THERAPIES_PER_DAY))
     drivers = plan.evidence.get("sites", {}).get("drivers")
     if plan.stimulation or not drivers:
         return plan

@@ -97,6 +97,10 @@ def _simulate(
     other_hz: Annotated[
         list[float] | None, _option("--other-hz", "HZ", "Closed loop: a frequency to compare. Repeatable.")
     ] = None,
+    controls: Annotated[
+        list[str] | None,
+        _option("--controls", "A,B", "Closed loop: which of the arms after the first three to run, or none."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Record a virtual patient or, with --board or --plan, try a plan on it in closed loop.
@@ -123,6 +127,7 @@ def _simulate(
             seeds=seeds,
             other_sites=other_sites,
             other_hz=other_hz,
+            controls=controls,
         )
     if network is not None:
         _refuse("cannot be used with --network, which has its own nodes", nodes=nodes)
@@ -152,6 +157,9 @@ def _simulate(
         against = _given(
             seeds=seeds, duration_s=duration_s, other_sites=_names(other_sites), other_frequencies_hz=other_hz
         )
+        if controls is not None:
+            kinds = (kind.strip().lower() for text in controls for kind in text.split(","))
+            against["controls"] = [kind for kind in kinds if kind != "none"]
         settings, out = (
             ComparisonSettings(seed=seed, **against),
             out or Path("phasestim-simulation"),

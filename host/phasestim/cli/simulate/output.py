@@ -40,37 +40,61 @@ def _loop_summary(result: "LoopComparison", out: Path) -> str:
     from phasestim.support.words import counted
 
     closed, settings = result.arms[2], result.settings
-    header = ["", "in seizure, %", "of untreated", "seizures/h", "charge, uC/min", "delay, s"]
+    header = ["", "in seizure, %", "of untreated", "seizures/h", "each, s", "charge, uC/min", "delay, s"]
     rows = [
         [
             arm_label(arm),
             _shown(arm.seizure_share, 1, 100),
             _shown(arm.seizure_time_vs_none, 2),
-            f"{arm.seizures_per_hour.value:.0f}",
-            _shown(arm.charge_uc_per_minute, 1),
-            _shown(arm.delay_s, 1),
+            _bare(arm.seizures_per_hour, 0),
+            _bare(arm.seizure_length_s, 1),
+            _bare(arm.charge_uc_per_minute, 1),
+            _bare(arm.delay_s, 1),
         ]
         for arm in result.arms
     ]
+    missed = f", which misses {listed(result.missed_foci)}" if result.missed_foci else ""
     lines = [
         f"The model has {counted(len(result.channels), 'node')}, with the focus at {listed(result.foci)}. "
-        f"The plan stimulates {listed(closed.trials[0].channels)} at {closed.frequency_hz:g} Hz.",
+        f"The plan stimulates {listed(closed.trials[0].channels)} at {closed.frequency_hz:g} Hz{missed}.",
         f"{counted(settings.seeds, 'seed')} of {settings.duration_s:g} s, with decisions by {result.board}. "
-        "In brackets, 95 % intervals.",
+        "In brackets, 95 % intervals over the seeds.",
         "",
         table(header, rows),
         "",
-        f"The closed loop delivers {_shown(closed.charge_vs_continuous, 2, 100)} % of the continuous charge.",
+        "of untreated: time in seizure, against that without stimulation. each: a seizure's mean length.",
+        "delay: from an onset to its first burst. equal charge: the closed loop's, spent without a detector.",
+        "",
+        f"The closed loop gives {closed.bursts_per_day.value:,.0f} bursts a day at this pace; "
+        f"the plan allows {result.therapies_per_day:,}.",
     ]
+    lines += [
+        f"For equal charge, continuous pulses have {arm.amplitude_ma:.2g} mA, not {closed.amplitude_ma:g}."
+        for arm in result.arms
+        if arm.kind == "continuous-equal-charge"
+    ]
+    if not math.isnan(closed.seizure_count_vs_none.value):
+        lines.append(
+            f"The loop has {_shown(closed.seizure_count_vs_none, 2)} times as many seizures as untreated."
+        )
     for arm in result.arms[3:]:
-        ratio = arm.seizure_time_vs_closed_loop
+        ratio, label = arm.seizure_time_vs_closed_loop, arm_label(arm)
         if not math.isnan(ratio.low):
             verdict = "better" if ratio.high < 1 else "worse" if ratio.low > 1 else "no clear difference"
-            other = "Other sites" if arm.kind == "other-sites" else f"{arm.frequency_hz:g} Hz"
-            lines.append(f"{other}: {_shown(ratio, 2)} times the plan's time in seizure, so {verdict}.")
+            label = label[0].upper() + label[1:]
+            lines.append(f"{label}: {_shown(ratio, 2)} times the plan's time in seizure, so {verdict}.")
     if withheld := sum(trial.withheld_windows for trial in closed.trials):
         lines.append(f"The plan's limits withheld therapy in {counted(withheld, 'window')}.")
-    return "\n".join([*lines, f"Wrote {out / 'comparison.png'}, with tables and recordings beside it."])
+    lines += [
+        "This model's seizures end by exhaustion, not by synchrony, so it can neither support nor refute a "
+        "choice of frequency.",
+        f"Wrote {out / 'comparison.png'}, with tables and recordings beside it.",
+    ]
+    return "\n".join(lines)
+
+
+def _bare(estimate: "Estimate", digits: int) -> str:
+    return "-" if math.isnan(estimate.value) else f"{estimate.value:.{digits}f}"
 
 
 def _shown(estimate: "Estimate", digits: int, scale: float = 1) -> str:
