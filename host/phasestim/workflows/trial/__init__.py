@@ -1,0 +1,1 @@
+"""Randomised trials: designing one, and reading its result."""
