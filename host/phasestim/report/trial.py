@@ -41,8 +41,8 @@ def arm_row(arm: ArmResult) -> tuple[str, ...]:
 def explanation(result: TrialResult) -> list[str]:
     """What the table's columns mean, and what befell the episodes."""
     lines = [
-        f"An episode's length is its time in seizure, {_MEASURES[result.measured_by]}. Against sham, 0.5 means "
-        "half as long.",
+        f"An episode's length is its time in seizure, {_MEASURES[result.measured_by]}. "
+        "Against sham, 0.5 means half as long.",
         "p comes from swapping an arm with sham within the randomised blocks, and is corrected for "
         f"{counted(len(result.arms) - 1, 'comparison')}. It holds only if the trial's end was not chosen by "
         "looking at it.",
@@ -53,7 +53,9 @@ def explanation(result: TrialResult) -> list[str]:
         reasons = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common())
         lines.append(f"Cut short, and kept in their arms: {reasons}.")
     if censored := sum(arm.censored for arm in result.arms):
-        lines.append(f"The end of {counted(censored, 'episode')} went unseen: each counts as at least that long.")
+        lines.append(
+            f"The end of {counted(censored, 'episode')} went unseen: each counts as at least that long."
+        )
     if unmeasured := sum(arm.episodes - arm.measured for arm in result.arms):
         cause = "matched no mark" if result.measured_by == "marks" else "had no length"
         lines.append(f"Left out: {counted(unmeasured, 'episode')} that {cause}.")
@@ -72,7 +74,9 @@ def trial_figure(result: TrialResult) -> Figure:
     return figure
 
 
-def write_trial_page(path: PathLike, plan: Plan, result: TrialResult, origin: str, cautions: list[str]) -> None:
+def write_trial_page(
+    path: PathLike, plan: Plan, result: TrialResult, origin: str, cautions: list[str]
+) -> None:
     """`origin` says where the episodes come from."""
     description = "The length of each episode by arm, and each arm's ratio to sham"
     has_lengths = any(arm.measured for arm in result.arms)
@@ -95,7 +99,9 @@ def _draw_episodes(axes: Axes, result: TrialResult, colours: list[str]) -> None:
     size = 5 if len(result.episodes) < 300 else 2.5
     for arm, colour, marker in zip(result.arms, colours, "osDPXvph", strict=False):
         for censored, shape, label in ((False, marker, style.plain(arm.name, 20)), (True, "^", None)):
-            own = [e for e in result.episodes if e.arm == arm.name and e.duration_s and e.censored == censored]
+            own = [
+                e for e in result.episodes if e.arm == arm.name and e.duration_s and e.censored == censored
+            ]
             places = [each.number for each in own], np.array([each.duration_s for each in own])
             face = "none" if censored else colour
             axes.plot(*places, shape, color=colour, markerfacecolor=face, markersize=size, label=label)

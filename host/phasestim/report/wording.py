@@ -24,7 +24,20 @@ def plan_in_words(plan: Plan, unit: Callable[[str], str] = str) -> list[str]:
             f"Of the {len(overlap['drivers'])} drivers and the {len(overlap['locking'])} sites that phase "
             f"locking gives, {len(overlap['shared'])} are shared: {listed(overlap['shared'])}."
         )
+    if plan.trial:
+        paragraphs.append(f"In a trial, each episode gets one of these arms: {listed(plan.arms)}.")
     return paragraphs
+
+
+def arms_in_words(plan: Plan) -> dict[str, str]:
+    """What each arm of the plan's trial gives, by its name."""
+    return {
+        arm.name: "no pulses"
+        if arm.is_sham
+        else f"{each.frequency_hz:.4g} Hz on {listed(each.channels)}: {each.amplitude_ma:g} mA and "
+        f"{each.pulse_width_us:g} us a phase, for {each.burst_s:g} s"
+        for arm, each in zip(plan.trial.arms if plan.trial else (), plan.arms.values(), strict=True)
+    }
 
 
 def duration(time_s: float) -> str:

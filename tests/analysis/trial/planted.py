@@ -20,7 +20,9 @@ def planted_trial(ratios, count, seed, drift=0.0, censored=0.0, unmarked=0.0, ho
         length_s = untreated_s * effects[arm]
         fault_s = rng.exponential(20 * np.exp(drift * course[number - 1]) / censored) if censored else np.inf
         seen_s = np.ceil(min(length_s, fault_s) / hop_s) * hop_s if rng.random() >= unmarked else None
-        episodes.append(Episode(number, arm, 600 * number, 600 * number + length_s, seen_s, fault_s < length_s))
+        episodes.append(
+            Episode(number, arm, 600 * number, 600 * number + length_s, seen_s, fault_s < length_s)
+        )
     return trial, episodes
 
 

@@ -60,8 +60,8 @@ def test_intervals_cover_a_planted_effect_through_drift_and_faults():
 
 
 def test_the_episodes_said_to_be_needed_give_the_stated_power():
-    pilots = [analyze_trial(*planted_trial([1, 1], 30, seed)).arms[1] for seed in range(15)]
-    needed = 30 + round(np.median([arm.more_episodes for arm in pilots]))
+    pilots = [analyze_trial(*planted_trial([1, 1], 90, seed)).arms[1] for seed in range(25)]
+    needed = 90 + round(np.median([arm.more_episodes for arm in pilots]))
     found = [rejected(*planted_trial([0.75, 1], needed, seed), arms=1) for seed in range(150)]
     assert 0.7 < np.mean(found) < 0.9
 
@@ -87,7 +87,7 @@ def test_too_few_episodes_claim_nothing():
     arm = analyze_trial(trial, episodes).arms[1]
     assert (arm.p_value, arm.duration_ratio_ci) == (2 / 2**4, (0, math.inf))
     assert arm.more_episodes >= 4
-    with pytest.raises(InputError, match="from 0.01 to 0.99"):
+    with pytest.raises(InputError, match="is a share from"):
         analyze_trial(trial, episodes, shortening=25)
 
 

@@ -90,7 +90,9 @@ def _tidied(arm: Arm, plan: Plan, stimulation: Stimulation) -> Arm:
         known = {name.casefold(): name for name in (*plan.sensing.channels, *stimulation.channels)}
         changes = {**changes, "channels": [known.get(site.casefold(), site) for site in changes["channels"]]}
         if unknown := [site for site in changes["channels"] if site.casefold() not in known]:
-            warn(f"The arm {arm.name!r} stimulates {listed(unknown)}, which the plan does not otherwise name.")
+            warn(
+                f"The arm {arm.name!r} stimulates {listed(unknown)}, which the plan does not otherwise name."
+            )
     return arm.changed(changes=changes)
 
 
@@ -99,7 +101,7 @@ def _warn_of_doses(stimulation: Stimulation, trial: Trial) -> None:
         if arm.applied_to(stimulation).amplitude_ma != stimulation.amplitude_ma:
             outputs = listed(output_names(stimulation.model_dump(), arm.changes), 4)
             warn(
-                f"A trigger cannot set a current, so on live hardware the arm {arm.name!r} needs outputs of its "
-                f"own ({outputs}), wired to a stimulator that is set to its amplitude. "
+                f"A trigger cannot set a current, so on live hardware the arm {arm.name!r} needs outputs "
+                f"of its own ({outputs}), wired to a stimulator that is set to its amplitude. "
                 "`phasestim hardware template` lists them."
             )
