@@ -74,3 +74,5 @@ from .workflows.closed_loop import simulate_loop as simulate_loop
 from .workflows.cohort import cohort as cohort
 from .workflows.demo import demo as demo
 from .workflows.doctor import doctor as doctor
+from .workflows.trial.design import design_trial as design_trial
+from .workflows.trial.simulate import simulate_trial as simulate_trial

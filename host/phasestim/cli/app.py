@@ -29,6 +29,7 @@ COMMANDS = {
     "arm": ("board", "Let live detections fire the trigger outputs."),
     "disarm": ("board", "End any burst, and let no other start."),
     "monitor": ("monitor", "Watch a board in the terminal."),
+    "trial": ("trial", "Design a randomised trial, or read its result."),
     "serve": ("board", "Keep a virtual board running."),
     "hil": ("hil", "Run the test suite against a board."),
     "firmware": ("firmware", "Build the firmware, or put it on a board."),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim._native.core import lib
-from phasestim.core.records import Flag
+from phasestim.core.records import Flag, Records
 from phasestim.core.signal import FULL_SCALE
 from phasestim.plan import Sensing
 from phasestim.recording import Recording, Seizure, from_array
@@ -74,9 +74,12 @@ class Run:
         self._run_to(self._sample_count)
         return _with_therapies(self._trial(burst), starts_s)
 
-    def closed_loop(self, sensing: Sensing, feed: Feed, burst: PulseTrain, settle_s: float) -> Trial:
-        """Send the board one hop at a time, and start `burst` with the next sample whenever it says so.
+    def closed_loop(
+        self, sensing: Sensing, feed: Feed, bursts: Sequence[PulseTrain], settle_s: float
+    ) -> Trial:
+        """Send the board one hop at a time, and start a burst with the next sample whenever it says so.
 
+        `bursts` has one for each arm of the plan's trial, or else just one.
         For speed the patient runs some seconds ahead, and is taken back if a burst comes before their end.
         """
         patient, hop, rate_hz = self._patient, sensing.hop_samples, sensing.sampling_rate_hz
@@ -96,10 +99,11 @@ class Run:
                 self._done = start
                 self._read(fed)
             if record is not None:
+                burst = bursts[max(Records(sensing, record[None]).arms[0] - 1, 0)]
                 therapies_s.append(patient.time_s)
                 patient.apply(replace(burst, start_s=patient.time_s))
                 clean_from = self._done + round((burst.duration_s + settle_s) * rate_hz)
-        trial = _with_therapies(self._trial(burst), therapies_s)
+        trial = _with_therapies(self._trial(bursts[0]), therapies_s)
         return replace(trial, withheld_windows=withheld, clipped_samples=clipped)
 
     def _run_to(self, stop: int) -> None:

@@ -1,7 +1,7 @@
 """Trying a plan on the virtual patient: find the plan, put it on a board, compare, and save the results."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -78,23 +78,23 @@ def simulate_loop(
         **stimulation: fields of the plan's `Stimulation` to change, such as `channels` or `frequency_hz`.
     """
     scenario, settings = scenario or Scenario(), settings or ComparisonSettings()
-    if board is None and state is not None:
-        raise InputError("--state is for a virtual board. Add --board sim, unix or qemu.")
     if out is not None:
         _check_folder(Path(out), [None if isinstance(plan, Plan) else plan, scenario.network_file])
     chosen = None if plan is None else load_plan(plan)
     with ExitStack() as stack:
         # Opened first, so that a dead port is known before the fit.
-        client = None if board is None else stack.enter_context(open_board(board, state))
+        client = stack.enter_context(board_if_any(board, state))
         if chosen is None and client and client.status().plan_crc is not None:
             chosen = decode_plan(client.read_image())
         if chosen is None:
             chosen = _fitted(scenario, settings, stimulation, progress)
             if out is not None:
                 save_plan(chosen, Path(out) / "fitted-plan.json")
+        if chosen.trial:
+            raise InputError("The plan holds a trial. Run it with --plan PLAN, or with `simulate_trial`.")
         chosen = _stimulating(chosen, stimulation)
         model, image = model_for(chosen, scenario), encode_plan(chosen)
-        streams = stack.enter_context(_running(client, chosen)) if client else partial(_on_host, image)
+        streams = stack.enter_context(streams_of(client, chosen))
         arms = compare_arms(model, chosen, streams, settings, progress)
     name, channels = client.name if client else "host", model.network.channels
     missed, limit = missed_foci(model, arms[2].trials[0].channels), chosen.limits.per_day
@@ -160,6 +160,17 @@ def _stimulating(plan: Plan, changes: dict[str, Any]) -> Plan:
     if stimulation == plan.stimulation:
         return plan
     return plan.changed(stimulation=stimulation, no_stimulation_reason=None)
+
+
+def board_if_any(board: Board | None, state: PathLike | None) -> AbstractContextManager[BoardClient | None]:
+    if board is None and state is not None:
+        raise InputError("--state is for a virtual board. Add --board sim, unix or qemu.")
+    return nullcontext() if board is None else open_board(board, state)
+
+
+def streams_of(client: BoardClient | None, plan: Plan) -> AbstractContextManager[Streams]:
+    """Fresh runs of the plan, on a board or else on the host's core."""
+    return _running(client, plan) if client else nullcontext(partial(_on_host, encode_plan(plan)))
 
 
 @contextmanager

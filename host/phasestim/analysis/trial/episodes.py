@@ -8,6 +8,7 @@ from phasestim.recording import Seizure
 
 __all__ = ["Episode"]
 
+DAILY_LIMIT = "the daily limit was reached"
 # A quick detector can precede the marked onset, and a slow one can follow the end of a short seizure.
 _SLACK_S = 5.0
 

@@ -8,13 +8,14 @@ import typer
 
 from phasestim.cli.options.board import StateOption
 from phasestim.cli.output import JsonOption, SeedOption, progress_bar
-from phasestim.cli.simulate.output import emit_comparison, emit_recording
+from phasestim.cli.simulate.output import emit_comparison, emit_recording, emit_trial
 from phasestim.errors import InputError
 
 if TYPE_CHECKING:
     from phasestim.simulation.stimuli import Stimulus
 
 _Kind = StrEnum("_Kind", "spontaneous paper")
+_LOOP_FOLDER = Path("phasestim-simulation")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -43,7 +44,7 @@ def _simulate(
     ] = None,
     state: StateOption = None,
     duration_s: Annotated[
-        float | None, _option("--duration-s", "S", "Of a recording (600), or of each run (300).")
+        float | None, _option("--duration-s", "S", "Of a recording (600), each run (300) or a trial (86400).")
     ] = None,
     seed: SeedOption = 0,
     kind: Annotated[
@@ -90,7 +91,9 @@ def _simulate(
     start_s: Annotated[float | None, _option("--start-s", "S", "Recording: when stimulation starts.")] = None,
     stop_s: Annotated[float | None, _option("--stop-s", "S", "Recording: when it stops.")] = None,
     fs: Annotated[float | None, _option("--fs", "HZ", "Recording: the sampling rate (256).")] = None,
-    seeds: Annotated[int | None, _option("--seeds", "N", "Closed loop: runs of each kind (10).")] = None,
+    seeds: Annotated[
+        int | None, _option("--seeds", "N", "Closed loop: runs of each kind (10), or trials (1).")
+    ] = None,
     other_sites: Annotated[
         list[str] | None, _option("--other-sites", "A,B", "Closed loop: sites to compare, not random ones.")
     ] = None,
@@ -105,7 +108,7 @@ def _simulate(
 ) -> None:
     """Record a virtual patient or, with --board or --plan, try a plan on it in closed loop.
 
-    The patient is a network of neural mass models. No output pin moves.
+    The patient is a network of neural mass models. No output pin moves. A plan with a trial runs that trial.
 
     Example: phasestim simulate -o virtual.edf
 
@@ -131,6 +134,7 @@ def _simulate(
         )
     if network is not None:
         _refuse("cannot be used with --network, which has its own nodes", nodes=nodes)
+    from phasestim.plan import load_plan
     from phasestim.simulation.scenario import Scenario
 
     scenario = Scenario(
@@ -150,6 +154,22 @@ def _simulate(
         amplitude_ma=amplitude_ma,
         pulse_width_us=pulse_width_us,
     )
+    if plan is not None and load_plan(plan).trial:
+        from phasestim.workflows.trial.simulate import simulate_trial
+
+        _refuse(
+            "does not go with a trial, whose arms say what is tried",
+            **{"stimulate" if name == "channels" else name: value for name, value in pulses.items()},
+            other_sites=other_sites,
+            other_hz=other_hz,
+        )
+        out, lengths = out or _LOOP_FOLDER, _given(seeds=seeds, duration_s=duration_s)
+        with progress_bar() as progress:
+            simulated = simulate_trial(
+                plan, board, state, scenario=scenario, seed=seed, out=out, progress=progress, **lengths
+            )
+        emit_trial(simulated, out, as_json)
+        return
     if closed:
         from phasestim.simulation.comparison import ComparisonSettings
         from phasestim.workflows.closed_loop import simulate_loop
@@ -162,7 +182,7 @@ def _simulate(
             against["controls"] = [kind for kind in kinds if kind != "none"]
         settings, out = (
             ComparisonSettings(seed=seed, **against),
-            out or Path("phasestim-simulation"),
+            out or _LOOP_FOLDER,
         )
         with progress_bar() as progress:
             result = simulate_loop(

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from phasestim.simulation.estimates import Estimate
     from phasestim.simulation.open_loop import Simulated
     from phasestim.workflows.closed_loop import LoopComparison
+    from phasestim.workflows.trial.simulate import SimulatedTrial
 
 
 def emit_recording(run: "Simulated", out: Path, as_json: bool) -> None:
@@ -33,6 +34,25 @@ def emit_recording(run: "Simulated", out: Path, as_json: bool) -> None:
 
 def emit_comparison(result: "LoopComparison", out: Path, as_json: bool) -> None:
     emit(without_bulk(result) | {"out": out}, _loop_summary(result, out), as_json)
+
+
+def emit_trial(simulated: "SimulatedTrial", out: Path, as_json: bool) -> None:
+    from phasestim.cli.trial import trial_table
+    from phasestim.report.trial import explanation
+    from phasestim.report.wording import duration
+    from phasestim.workflows.trial.simulate import PAGE, TABLE
+
+    lines = [
+        f"{duration(simulated.duration_s)} of the virtual patient, "
+        f"with the focus at {listed(simulated.foci)} and decisions by {simulated.board}.",
+        *("", trial_table(simulated.trial), "", *explanation(simulated.trial)),
+        *("", "The same episodes, by the model's true seizures:", trial_table(simulated.truth), ""),
+    ]
+    if simulated.seeds > 1:
+        found = listed(f"{name} {count}" for name, count in simulated.runs_with_a_finding.items())
+        lines.append(f"That was the first of {simulated.seeds} runs. Runs with p under 0.05: {found}.")
+    lines.append(f"Wrote {out / PAGE} and {out / TABLE}.")
+    emit(vars(simulated) | {"out": out}, "\n".join(lines), as_json)
 
 
 def _loop_summary(result: "LoopComparison", out: Path) -> str:

@@ -15,6 +15,7 @@ from phasestim_firmware.frontend.outputs import output_names
 __all__ = ["design_trial"]
 
 FITTED = "fitted"
+USUAL_ARMS = (SHAM, FITTED)
 _EXAMPLE = "fast:frequency_hz=130,burst_s=0.5"
 # A comma starts a new setting only before KEY=, so that it can also separate sites.
 _NEXT_SETTING = re.compile(r"[,;](?=\s*[\w-]+\s*=)")
@@ -22,7 +23,7 @@ _NEXT_SETTING = re.compile(r"[,;](?=\s*[\w-]+\s*=)")
 
 def design_trial(
     plan: Plan | PathLike,
-    arms: Sequence[str | Arm] = (SHAM, FITTED),
+    arms: Sequence[str | Arm] = USUAL_ARMS,
     out: PathLike | None = None,
     *,
     seed: int = 0,
@@ -60,7 +61,7 @@ def _parsed(text: str) -> Arm:
     name, _, settings = (part.strip() for part in text.partition(":"))
     if not name or "=" in name:
         raise InputError(f"The arm {text!r} needs a name before its settings, as in {_EXAMPLE}.")
-    if not settings and name.casefold() not in (SHAM, FITTED):
+    if not settings and name.casefold() not in USUAL_ARMS:
         raise InputError(f"The arm {name!r} is neither {SHAM} nor {FITTED}. Give settings, as in {_EXAMPLE}.")
     changes: dict[str, Any] = {}
     for setting in _NEXT_SETTING.split(settings) if settings else ():

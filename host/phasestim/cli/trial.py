@@ -1,0 +1,64 @@
+"""`phasestim trial ...`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phasestim.cli.output import JsonOption, SeedOption, emit, table
+
+if TYPE_CHECKING:
+    from phasestim.analysis.trial.analysis import TrialResult
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, callback=_group)
+    group.command("design")(_design)
+    app.add_typer(group, name="trial")
+
+
+def _group() -> None:
+    """Randomised trials that a board runs by itself.
+
+    Example: phasestim trial design plan.json --arm sham --arm fitted -o trial.json
+    """
+
+
+def _design(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan that stimulates.", show_default=False)],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="PLAN", help="The plan to write.")],
+    arms: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--arm",
+            metavar="ARM",
+            help="sham, fitted, or NAME:KEY=VALUE,... with keys of the plan's stimulation. Up to 8; "
+            "by default sham and fitted.",
+        ),
+    ] = None,
+    seed: SeedOption = 0,
+    blind: Annotated[bool, typer.Option("--blind", help="Have status and monitor hide the arms.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a plan whose board gives each episode one of several arms, in randomised blocks.
+
+    Example: phasestim trial design plan.json --arm sham --arm fitted --arm fast:frequency_hz=130 -o t.json
+    """
+    from phasestim.report.wording import arms_in_words
+    from phasestim.workflows.trial.design import USUAL_ARMS, design_trial
+
+    designed = design_trial(plan, arms or USUAL_ARMS, out, seed=seed, blind=blind)
+    lines = [
+        table(["arm", "gives"], arms_in_words(designed).items()),
+        "",
+        f"Every {len(designed.arms)} episodes hold each arm once, in an order drawn from the seed {seed}.",
+        f"All are within the safety limits, and share {designed.limits.per_day:,} bursts a day, sham too.",
+        f"Wrote {out}.",
+    ]
+    emit(designed, "\n".join(lines), as_json)
+
+
+def trial_table(result: "TrialResult") -> str:
+    from phasestim.report.trial import HEADER, arm_row
+
+    return table(HEADER, map(arm_row, result.arms))
