@@ -1,5 +1,6 @@
 /* The plan image's envelope, and the order in which the parts run on each hop. */
 #include "detector.h"
+#include "lock.h"
 #include "sight.h"
 #include "therapy.h"
 #include "warning.h"
@@ -29,6 +30,7 @@ struct ps_core {
     ps_warning warning;
     ps_detector detector;
     ps_sensing sensing;
+    ps_lock lock;
 };
 
 static uint32_t crc32(const uint8_t *bytes, uint32_t count) {
@@ -58,9 +60,14 @@ static ps_status set_up_parts(ps_core *core, ps_setup *setup) {
     if (!status) status = ps_therapy_setup(&core->therapy, setup, core->sensing.channels.plan);
     if (!status) status = ps_detector_setup(&core->detector, setup, &core->sensing);
     if (!status) status = ps_warning_setup(&core->warning, setup, &core->sensing);
+    core->lock.plan = NULL;
+    if (!status && ps_has_section(setup, PS_SECTION_PHASE_LOCK)) {
+        status = ps_lock_setup(&core->lock, setup, core->sensing.channels.plan);
+    }
     if (!status && ps_has_section(setup, PS_SECTION_TRIAL)) status = ps_therapy_setup_trial(&core->therapy, setup);
     if (status) return status;
     core->record = ps_claim(setup, PS_RECORD_FEATURES + core->sensing.feature_count);
+    core->lock.words = ps_claim(setup, ps_lock_words(&core->lock));
     return setup->words_left ? PS_ERROR_MALFORMED : PS_OK;
 }
 
@@ -105,6 +112,7 @@ void ps_restart(ps_core *core) {
     forget_signal(core);
     ps_detector_reset(&core->detector);
     ps_warning_reset(&core->warning);
+    if (core->lock.plan) ps_lock_reset(&core->lock);
     core->time = 0;
     core->therapy.is_new_stream = 1;
     core->blank_hops = 0;
@@ -115,6 +123,7 @@ void ps_gap(ps_core *core, uint32_t frame_count) {
     if (!frame_count) return;
     forget_signal(core);
     ps_detector_gap(&core->detector, frame_count);
+    if (core->lock.plan) ps_lock_gap(&core->lock, frame_count);
     if (frame_count > (uint32_t)core->sensing.channels.plan->rate_hz) {
         core->warning.is_on = 0; /* until a new window bears it out */
     }
@@ -129,6 +138,12 @@ static void count_hop(ps_core *core) {
     }
     core->clean_hops += core->clean_hops < PS_LONG_AGO;
     core->unblanked_hops += core->unblanked_hops < PS_LONG_AGO;
+}
+
+static void begin_burst(ps_core *core) {
+    const ps_therapy *therapy = &core->therapy;
+    core->blank_hops = therapy->blank_hops;
+    if (core->lock.plan) ps_lock_begin(&core->lock, therapy->latest, therapy->bursts[therapy->latest]);
 }
 
 static void close_hop(ps_core *core) {
@@ -150,7 +165,7 @@ static void close_hop(ps_core *core) {
     if (core->warning.is_on) flags |= PS_FLAG_WARNING;
     const ps_view view = {detector->low_hops, detector->score >= 256, bad_channels};
     flags |= ps_therapy_update(&core->therapy, flags, &view);
-    if (flags & PS_FLAG_THERAPY) core->blank_hops = core->therapy.blank_hops;
+    if (flags & PS_FLAG_THERAPY) begin_burst(core);
 
     record[PS_RECORD_END_LOW] = (int32_t)core->time;
     record[PS_RECORD_END_HIGH] = (int32_t)(core->time >> 32);
@@ -165,6 +180,7 @@ uint32_t ps_process(ps_core *core, const int16_t *frames, uint32_t frame_count) 
     core->record_is_new = frame_count >= room;
     if (core->record_is_new) frame_count = room;
     if (frame_count) ps_sensing_process(&core->sensing, frames, frame_count);
+    if (core->lock.plan) ps_lock_process(&core->lock, frames, frame_count, core->filled);
     core->time += frame_count;
     core->filled += frame_count;
     if (core->record_is_new) {
@@ -176,7 +192,12 @@ uint32_t ps_process(ps_core *core, const int16_t *frames, uint32_t frame_count) 
 
 const int32_t *ps_record(const ps_core *core) { return core->record_is_new ? core->record : NULL; }
 
-void ps_allow_therapy(ps_core *core, int allowed) { core->therapy.allowed = allowed; }
+int32_t ps_next_pulse(ps_core *core) { return ps_lock_next_pulse(&core->lock); }
+
+void ps_allow_therapy(ps_core *core, int allowed) {
+    core->therapy.allowed = allowed;
+    if (!allowed) core->lock.left_q8 = 0;
+}
 
 int32_t ps_test_burst(ps_core *core) {
     int32_t limit = ps_therapy_test(&core->therapy);
@@ -202,7 +223,7 @@ int32_t ps_info(const ps_core *core, int item) {
         sensing->channels,
         sensing->rate_hz,
         sensing->hop_samples,
-        PS_RECORD_FEATURES + (int32_t)core->sensing.feature_count,
+        PS_RECORD_FEATURES + (int32_t)(core->sensing.feature_count + ps_lock_words(&core->lock)),
         core->patient,
         sites,
         sites ? burst->period_us : 0,
@@ -214,6 +235,9 @@ int32_t ps_info(const ps_core *core, int item) {
         therapy->refractory_ms,
         ps_therapy_sites(&core->therapy),
         (int32_t)ps_trial_episodes(core->therapy.trial, core->therapy.ledger.trial_place),
+        (core->lock.left_q8 + 255) >> 8,
+        core->lock.handed_sites & ps_therapy_sites(&core->therapy),
+        core->lock.held_samples,
     };
     return (uint32_t)item < PS_WORDS(answers) ? answers[item] : -1;
 }

@@ -41,6 +41,14 @@ enum {
     PS_RECORD_FEATURES = 6
 };
 
+/* With a tracker, these words follow the features. Each pulse has two: its time from the hop's first sample,
+ * in samples, Q8, and its sites, one bit each. It is in the hop that decided it, and may fall after that hop's end. */
+enum {
+    PS_LOCKED_COUNT = 0,
+    PS_LOCKED_HELD = 1, /* samples for which a burst held fire, as the rhythm was too weak to follow */
+    PS_LOCKED_PULSES = 2
+};
+
 enum {
     PS_FLAG_VALID = 1,      /* the detector's windows hold no start-up, gap or stimulation */
     PS_FLAG_SEIZURE = 2,    /* set from the decision until the release */
@@ -73,7 +81,10 @@ enum {
     PS_INFO_LIMIT_MET = 11,      /* the PS_LIMIT_* behind the last PS_FLAG_WITHHELD */
     PS_INFO_REFRACTORY_MS = 12,
     PS_INFO_BURST_SITES = 13,    /* of the latest burst, a bit for each output; 0 for sham */
-    PS_INFO_TRIAL_EPISODE = 14   /* how many episodes the plan's trial has assigned */
+    PS_INFO_TRIAL_EPISODE = 14,  /* how many episodes the plan's trial has assigned */
+    PS_INFO_LOCKED_FRAMES = 15,  /* left of a phase-locked burst; 0 if none is running */
+    PS_INFO_PULSE_SITES = 16,    /* of the pulse that ps_next_pulse last gave, one bit each */
+    PS_INFO_HELD_FRAMES = 17     /* for which the latest phase-locked burst has held fire */
 };
 
 /* The therapy ledger is opaque, independent of the plan, and all zero when new. */
@@ -96,6 +107,10 @@ uint32_t ps_process(ps_core *core, const int16_t *frames, uint32_t frame_count);
 
 /* The record of the hop that the last ps_process completed, or NULL if it completed none. */
 const int32_t *ps_record(const ps_core *core);
+
+/* The next phase-locked pulse that the last ps_process decided, as microseconds after the newest frame, or -1 if
+ * there is none. It is 0 if its time is over. Call this until it gives -1. */
+int32_t ps_next_pulse(ps_core *core);
 
 /* Declare missing frames. Time moves on, a partial hop is dropped, and no valid window spans the gap. */
 void ps_gap(ps_core *core, uint32_t frame_count);

@@ -59,6 +59,10 @@ class Core:
         ffi.memmove(_span(buffer, offset_bytes, self._record_bytes, True), record, self._record_bytes)
         return self._record_bytes
 
+    def next_pulse(self) -> int:
+        """A phase-locked pulse that the last `process` decided, in us after the newest frame, or -1."""
+        return int(lib.ps_next_pulse(self.pointer))
+
     def gap(self, frame_count: int) -> None:
         lib.ps_gap(self.pointer, frame_count)
 

@@ -34,8 +34,16 @@ class Event:
     offset_s: float
 
 
+@dataclass(frozen=True)
+class Pulse:
+    """A phase-locked pulse. `sites` has a bit for each of the plan's outputs, and is 0 for sham."""
+
+    time_s: float
+    sites: int
+
+
 def word_names(sensing: Sensing) -> tuple[str, ...]:
-    """A name for each word of a record."""
+    """A name for each word of a record, up to the last feature."""
     return (*_HEADER_NAMES, *(feature.name for feature in sensing.features))
 
 
@@ -90,7 +98,18 @@ class Records:
     @property
     def features(self) -> NDArray[np.float64]:
         """(window, feature), in the order of `Sensing.features`, in microvolts or as MPC."""
-        return self.words[:, FIRST_FEATURE:] * feature_scales(self.sensing)
+        scales = feature_scales(self.sensing)
+        return self.words[:, FIRST_FEATURE : FIRST_FEATURE + len(scales)] * scales
+
+    @property
+    def _locked_words(self) -> NDArray[np.int32]:
+        return self.words[:, FIRST_FEATURE + len(self.sensing.features) :]
+
+    @property
+    def held_s(self) -> float:
+        """For how long phase-locked bursts held fire, as the rhythm was too weak to follow."""
+        held = self._locked_words[:, lib.PS_LOCKED_HELD : lib.PS_LOCKED_PULSES]
+        return int(held.sum()) / self.sensing.sampling_rate_hz
 
     @property
     def settled(self) -> NDArray[np.bool_]:
@@ -114,6 +133,16 @@ class Records:
     def therapies(self) -> list[float]:
         """When each burst starts, in seconds."""
         return self.times_s[self.has(Flag.THERAPY)].tolist()
+
+    def pulses(self) -> list[Pulse]:
+        """The phase-locked pulses, in order."""
+        locked, rate_hz = self._locked_words, self.sensing.sampling_rate_hz
+        starts = (self.end_samples - self.sensing.hop_samples).tolist()
+        pulses = []
+        for hop in np.flatnonzero(locked[:, : lib.PS_LOCKED_HELD]):
+            pairs = locked[hop, lib.PS_LOCKED_PULSES :].reshape(-1, 2)[: locked[hop, lib.PS_LOCKED_COUNT]]
+            pulses += [Pulse((starts[hop] + q8 / _Q8) / rate_hz, sites) for q8, sites in pairs.tolist()]
+        return pulses
 
     def _events(self, flag: Flag) -> list[Event]:
         edges = intervals.where(self.has(flag))

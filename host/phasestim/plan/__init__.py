@@ -7,6 +7,7 @@ from phasestim.plan.model import Input, Plan, Provenance
 from phasestim.plan.safety import Margin, check_plan, margins
 from phasestim.plan.sensing import Band, Feature, Sensing
 from phasestim.plan.therapy import Limits, Stimulation
+from phasestim.plan.tracker import Tracker
 from phasestim.plan.trial import Arm, Trial
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Rule",
     "Sensing",
     "Stimulation",
+    "Tracker",
     "Trial",
     "check_plan",
     "decode_plan",

@@ -14,6 +14,7 @@ from phasestim.plan.model import Plan
 from phasestim.plan.safety import check_plan, pulse_words
 from phasestim.plan.sensing import Band, Sensing
 from phasestim.plan.therapy import Stimulation
+from phasestim.plan.tracker import Tracker, lock_words
 from phasestim.plan.trial import Trial
 from phasestim_firmware.boards.base import ALL_SITES
 from phasestim_firmware.frontend.outputs import output_names, stimulated_sites
@@ -24,7 +25,7 @@ _NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4s4I")  # magic, format, image bytes, settings words, patient
 _CRC_BYTES = 4
 _MAX_OUTPUTS_PER_HOP = 1024
-_TRIAL_SECTION = 3
+_LOCK_SECTION, _TRIAL_SECTION = 2, 3
 
 
 def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
@@ -57,6 +58,8 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
 def _sections(plan: Plan) -> dict[int, list[int]]:
     """The optional sections, by the core's tags. A plan that needs none keeps format 1, for older boards."""
     sections: dict[int, list[int]] = {}
+    if plan.tracker and plan.stimulation and plan.stimulates:
+        sections[_LOCK_SECTION] = _lock_words(plan, plan.tracker, plan.stimulation)
     if plan.trial:
         sections[_TRIAL_SECTION] = _trial_words(plan, plan.trial)
     return sections
@@ -124,6 +127,19 @@ def _therapy_words(plan: Plan) -> list[int]:
 def _burst_words(stimulation: Stimulation, sites: int) -> list[int]:
     amplitude_ua, width_us, area = pulse_words(stimulation)
     return [sites, amplitude_ua, width_us, stimulation.period_us, stimulation.pulses, area]
+
+
+def _lock_words(plan: Plan, tracker: Tracker, own: Stimulation) -> list[int]:
+    settings = plan.model_dump(mode="json", include={"stimulation", "trial"})
+    outputs = stimulated_sites(settings)
+    bursts = [(own, {site: place for place, site in enumerate(own.channels)})]
+    for arm in plan.trial.arms if plan.trial else ():
+        stimulation = plan.arms[arm.name]
+        places = map(outputs.index, output_names(settings["stimulation"], arm.changes))
+        bursts.append(
+            (stimulation, {} if arm.is_sham else dict(zip(stimulation.channels, places, strict=True)))
+        )
+    return lock_words(tracker, plan.sensing, bursts)
 
 
 def _trial_words(plan: Plan, trial: Trial) -> list[int]:

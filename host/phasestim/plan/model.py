@@ -8,6 +8,7 @@ from phasestim.plan.detector import CoherenceWarning, Detector
 from phasestim.plan.schema import Model, Name
 from phasestim.plan.sensing import Sensing
 from phasestim.plan.therapy import Limits, Stimulation
+from phasestim.plan.tracker import Tracker
 from phasestim.plan.trial import Trial
 
 FORMAT = 1
@@ -43,6 +44,7 @@ class Plan(Model):
     sensing: Sensing
     detector: Detector
     warning: CoherenceWarning | None = None
+    tracker: Tracker | None = None
     evidence: dict[str, Any] = Field(default_factory=dict)
     provenance: Provenance | None = None
 
@@ -60,6 +62,10 @@ class Plan(Model):
                 raise ValueError(f"the arm {name!r} has no amplitude. Only sham goes without pulses")
             if stimulation.on_warning or (self.stimulation and self.stimulation.on_warning):
                 raise ValueError("a trial cannot stimulate on warnings, which come before an arm is drawn")
+        if self.tracker:
+            self.tracker.check_against(self.sensing)
+        elif any(each and each.aims for each in (self.stimulation, *self.arms.values())):
+            raise ValueError("phase_deg is set, but the plan has no tracker. Fit it with --lock-phase")
         return self
 
     @property

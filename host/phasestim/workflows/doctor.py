@@ -66,7 +66,7 @@ def _tried(name: str, attempt: Callable[[], str], fix: str) -> Check:
 
 
 def _compiled_code() -> str:
-    for name in ("core", "detector", "memd", "neural_mass"):
+    for name in ("core", "detector", "memd", "neural_mass", "tracker"):
         importlib.import_module(f"phasestim._native.{name}")
     return "the core, MEMD and the virtual patient load"
 

@@ -1,0 +1,1 @@
+"""Fitting the phase tracker to a rhythm, and measuring how well it is hit."""
