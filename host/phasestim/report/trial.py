@@ -47,7 +47,7 @@ def explanation(result: TrialResult) -> list[str]:
         f"{counted(len(result.arms) - 1, 'comparison')}. It holds only if the trial's end was not chosen by "
         "looking at it.",
         f"More episodes: of all arms together, for an {POWER:.0%} chance of p under {LEVEL} if the arm "
-        f"shortens episodes by {result.shortening:.0%}.",
+        f"shortens episodes by {result.shortening:.0%}. 0 means that there are enough.",
     ]
     if causes := Counter(each.cut_short for each in result.episodes if each.cut_short):
         reasons = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common())

@@ -4,7 +4,6 @@ import numpy as np
 
 from phasestim.analysis.trial.analysis import _pairs
 from phasestim.analysis.trial.episodes import Episode
-from phasestim.analysis.trial.randomisation import holm
 from phasestim.plan import Arm, Trial
 
 
@@ -29,4 +28,4 @@ def planted_trial(ratios, count, seed, drift=0.0, censored=0.0, unmarked=0.0, ho
 def rejected(trial, episodes, arms=None):
     """Whether any of the first `arms` has a corrected p under 0.05; without the cost of the intervals."""
     sham, *others = ([each for each in episodes if each.arm == arm.name] for arm in trial.arms)
-    return min(holm([_pairs(sham, own, len(trial.arms)).p_value() for own in others])[:arms]) < 0.05
+    return len(others) * min(_pairs(sham, own, len(trial.arms)).p_value() for own in others[:arms]) < 0.05

@@ -11,7 +11,7 @@ from scipy import stats
 
 from phasestim.analysis.trial.analysis import analyze_trial
 from phasestim.analysis.trial.episodes import Episode, with_marked_durations
-from phasestim.analysis.trial.randomisation import Pairs, holm, sign_flip_p_value
+from phasestim.analysis.trial.randomisation import Pairs, sign_flip_p_value
 from phasestim.errors import InputError
 from phasestim.recording import Seizure
 from tests.analysis.trial.planted import planted_trial, rejected
@@ -31,8 +31,12 @@ def test_many_blocks_give_nearly_the_p_value_of_random_swaps():
     assert sign_flip_p_value(differences) == pytest.approx(expected, rel=0.1)
 
 
-def test_holm_matches_a_worked_example():
-    assert holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+@pytest.mark.parametrize("seed", range(6))
+def test_p_is_corrected_for_the_number_of_arms_and_agrees_with_the_interval(seed):
+    for arm in analyze_trial(*planted_trial([0.6, 0.7, 1], 60, seed)).arms[1:]:
+        low, high = arm.duration_ratio_ci
+        assert arm.p_value == min(1, 3 * arm.uncorrected_p_value)
+        assert (arm.p_value < 0.05) == (not low < 1 < high)
 
 
 def test_the_estimate_is_the_median_ratio_of_all_pairs_of_episodes():

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import norm
 
 from phasestim.analysis.trial.episodes import Episode
-from phasestim.analysis.trial.randomisation import Pairs, holm
+from phasestim.analysis.trial.randomisation import Pairs
 from phasestim.errors import InputError
 from phasestim.plan import Trial
 
@@ -35,7 +35,7 @@ class ArmResult:
     duration_ratio: float | None = None
     """How long an episode lasts, against one of sham."""
     duration_ratio_ci: tuple[float, float] | None = None
-    """95 %, for this arm alone. With few episodes it runs from 0 to infinity."""
+    """95 %, for all arms at once. With few episodes it runs from 0 to infinity."""
     p_value: float | None = None
     """Two-sided, and corrected for the number of arms."""
     uncorrected_p_value: float | None = None
@@ -80,11 +80,12 @@ def analyze_trial(
     results = {name: _described(name, own) for name, own in by_arm.items()}
     sham = next(arm.name for arm in trial.arms if arm.is_sham)
     others = {name: _pairs(by_arm[sham], own, len(by_arm)) for name, own in by_arm.items() if name != sham}
-    # An arm with no episode yet still counts in the correction.
-    p_values = [pairs.p_value() if pairs.are_comparable else 1.0 for pairs in others.values()]
-    for (name, pairs), p_value, corrected in zip(others.items(), p_values, holm(p_values), strict=True):
+    for name, pairs in others.items():
         if pairs.are_comparable:
-            low, high = np.exp(pairs.interval(LEVEL)).tolist()
+            # Bonferroni's correction, unlike the stepwise ones, has intervals that agree with its p-values.
+            p_value = pairs.p_value()
+            corrected = min(1.0, p_value * len(others))
+            low, high = np.exp(pairs.interval(LEVEL / len(others))).tolist()
             more = _more_episodes(pairs, len(by_arm), results[name].episodes, shortening)
             results[name] = replace(
                 results[name],

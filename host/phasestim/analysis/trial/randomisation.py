@@ -75,13 +75,6 @@ def sign_flip_p_value(differences: NDArray[np.int64]) -> float:
     return min(1.0, 2 * float(chances[: (sizes.sum() - total) // 2 + 1].sum()))
 
 
-def holm(p_values: list[float]) -> list[float]:
-    """Correct p-values so that the chance of any false finding stays within their level."""
-    order = np.argsort(p_values)
-    corrected = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
-    return np.minimum(corrected, 1)[np.argsort(order)].tolist()
-
-
 def _edge(holds: Callable[[float], object], inside: float, outside: float) -> float:
     for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
