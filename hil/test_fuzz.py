@@ -34,7 +34,7 @@ def test_the_board_answers_the_intact_frames_of_a_noisy_stream_and_no_others(rig
             payload = rng.randbytes(rng.choice((0, 1, 48, 300, rng.randrange(200))))
             return frame(protocol.STATUS, rng.getrandbits(30), rng.getrandbits(16), payload)
 
-        # After a quiet second, a carriage return and Ctrl-C at the very start would ask for the REPL.
+        # After a pause, Ctrl-C at the very start would ask for the REPL.
         stream = b"\0" + hostile_stream(rng, strangers_frame, pieces=60)
         sent = [(session, sequence) for _, _, session, sequence, _ in frames_in(stream, limit)]
         line.write(stream)

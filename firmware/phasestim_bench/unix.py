@@ -53,6 +53,9 @@ class UnixBoard(BenchBoard):
     def ticks_ms(self) -> int:
         return (time.ticks_ms() - self._wrap_ms) & TICKS_MASK  # type: ignore[attr-defined]
 
+    def ticks_us(self) -> int:
+        return time.ticks_us() & TICKS_MASK  # type: ignore[attr-defined]
+
 
 def main() -> None:
     import phasestim_core

@@ -8,6 +8,7 @@ from .buffers import get30, move, put30
 from .controller import Controller
 from .framing import HEADER_BYTES
 from .link import Link
+from .load import LoadMeter
 from .plans import label_record
 from .refusal import refuse
 from .status import put_status
@@ -19,11 +20,14 @@ if TYPE_CHECKING:
 
 
 class Commands:
-    def __init__(self, board: Board, link: Link, controller: Controller, last_crash: str) -> None:
+    def __init__(
+        self, board: Board, link: Link, controller: Controller, last_crash: str, load: LoadMeter
+    ) -> None:
         self._board = board
         self._link = link
         self._controller = controller
         self._last_crash = last_crash
+        self._load = load
         self._upload: bytearray | None = None
         self._uploaded = 0
         self.uptime_s = 0
@@ -84,7 +88,7 @@ class Commands:
         return 0
 
     def _status(self) -> int:
-        return put_status(self._link, self._controller, self.uptime_s, self._last_crash)
+        return put_status(self._link, self._controller, self.uptime_s, self._last_crash, self._load.text())
 
     def _read(self) -> int:
         """Stored records go out as they are, header and CRC included, and the host checks them."""

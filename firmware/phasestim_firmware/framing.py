@@ -78,6 +78,10 @@ class Receiver:
             self._skip_to_magic()
         return False
 
+    def holds_only_the_frame(self) -> bool:
+        """After `next_frame` gave True: whether at most its padding follows it."""
+        return self._held - self._delivered <= (0 if self._delivered & 63 else 1)
+
     def holds_header(self) -> bool:
         """After `next_frame` gave False: whether a frame seems to be on its way."""
         return self._held >= HEADER_BYTES

@@ -16,7 +16,8 @@ class Link:
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        self._chunk = bytearray(max(_CHUNK_BYTES, board.request_bytes))
+        self._chunk = bytearray(max(_CHUNK_BYTES, board.request_bytes // 4))
+        self._byte = bytearray(1)
         self.request = Receiver(board.request_bytes, len(self._chunk))
         self.reply = frame_buffer(board.reply_bytes)
         self._stray_reply = frame_buffer(2)
@@ -24,6 +25,7 @@ class Link:
         self._session = self._sequence = -1
         self._heard_ms = board.ticks_ms()
         self._quiet = True
+        self._quiet_after_ms = _QUIET_MS
         self.repeated_requests = 0
         self.interrupted = False
 
@@ -31,18 +33,22 @@ class Link:
         """Whether a new request is in `request`. Reads at most one chunk, and never waits."""
         if self._find_request(False):
             return True
-        count = self._board.read_into(self._chunk)
+        chunk = self._byte if self._quiet else self._chunk
+        count = self._board.read_into(chunk)
         now = self._board.ticks_ms()
         if not count:
             silence = elapsed_ms(now, self._heard_ms)
-            self._quiet = self._quiet or silence > _QUIET_MS
+            self._quiet = self._quiet or silence > self._quiet_after_ms
             return silence > SILENCE_MS and self._find_request(True)
-        # How mpremote and Thonny ask for the REPL. Amid traffic these bytes could be samples.
-        if self._quiet and count > 1 and self._chunk[0] == _CARRIAGE_RETURN and self._chunk[1] == _CONTROL_C:
-            self.interrupted = True
+        # mpremote and Thonny ask for the REPL with Ctrl-C, and what they send next must be left for it.
+        # Amid traffic that byte could be a sample.
+        if self._quiet and (chunk[0] == _CARRIAGE_RETURN or chunk[0] == _CONTROL_C):
+            self.interrupted = chunk[0] == _CONTROL_C
+            return False
         self._quiet = False
+        self._quiet_after_ms = _QUIET_MS
         self._heard_ms = now
-        self.request.feed(self._chunk, count)
+        self.request.feed(chunk, count)
         return self._find_request(False)
 
     def answer(self, payload_bytes: int) -> None:
@@ -67,6 +73,8 @@ class Link:
 
     def _find_request(self, silent: bool) -> bool:
         while self.request.next_frame(silent):
+            if self.request.holds_only_the_frame():
+                self._quiet_after_ms = SILENCE_MS
             if self._admit():
                 self._session = self.request.session
                 self._sequence = self.request.sequence

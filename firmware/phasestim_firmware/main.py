@@ -6,6 +6,7 @@ from .buffers import add30
 from .commands import Commands
 from .controller import Controller
 from .link import Link
+from .load import LoadMeter
 from .refusal import Refusal
 from .storage import PowerCut
 
@@ -13,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_TURN_MS = 20
+_LONGEST_SLEEP_MS = 100
 # A replay whose host has vanished must not keep live input off for ever.
 _ABANDONED_S = 120
 _STORING = (protocol.STORE_PLAN, protocol.ERASE_PLAN, protocol.STORE_DESCRIPTION)
@@ -25,13 +26,14 @@ def run(board: Board, module: "Any") -> None:
     Whatever goes wrong, the outputs go low first. The firmware then starts again from storage,
     disarmed, and reports the exception in its status.
     """
-    heap.pack_tightly(False)
     crash = ""
     crashes = 0
     while True:
         board.outputs_low()
         heap.collect()
+        heap.pack_tightly(True)
         firmware = Firmware(board, module, crash)
+        heap.pack_tightly(False)
         ending = 0
         try:
             # A second crash leaves live input off, since it may be the cause, so that the link works.
@@ -39,6 +41,7 @@ def run(board: Board, module: "Any") -> None:
                 firmware.controller.start_live()
             else:
                 firmware.controller.live_problem = "stopped after repeated crashes"
+            firmware.load.begin_second()
             while not ending:
                 ending = firmware.turn()
             crashes = 0
@@ -69,7 +72,8 @@ class Firmware:
         self._board = board
         self._link = Link(board)
         self.controller = Controller(board, module)
-        self._commands = Commands(board, self._link, self.controller, last_crash)
+        self.load = LoadMeter(board)
+        self._commands = Commands(board, self._link, self.controller, last_crash, self.load)
         self._second_ms = board.ticks_ms()
         self._idle_s = 0
 
@@ -89,7 +93,7 @@ class Firmware:
                 self.controller.stop()
                 return protocol.EXIT
         if not busy:
-            self._board.wait(_TURN_MS)
+            self.load.sleep(20 if self.controller.live else _LONGEST_SLEEP_MS)
         return 0
 
     def abandon(self) -> None:
@@ -127,6 +131,7 @@ class Firmware:
         elapsed = elapsed_ms(now, self._second_ms)
         if elapsed < 1000:
             return
+        self.load.end_second()
         self._second_ms = (now - elapsed % 1000) & TICKS_MASK
         self._commands.uptime_s = add30(self._commands.uptime_s, elapsed // 1000)
         self._idle_s = min(self._idle_s + elapsed // 1000, _ABANDONED_S)

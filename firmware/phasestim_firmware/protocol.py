@@ -88,7 +88,7 @@ STATUS_WORDS = (
     "heap_free",
     "uptime_s",
 )
-STATUS_TEXTS = ("reset_cause", "live_problem", "disarm_reason", "last_crash")
+STATUS_TEXTS = ("reset_cause", "live_problem", "disarm_reason", "last_crash", "cpu_load")
 PLAN_NONE = 0
 PLAN_GOOD = 1
 PLAN_DAMAGED = 2

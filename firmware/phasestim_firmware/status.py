@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .link import Link
 
 
-def put_status(link: "Link", controller: "Controller", uptime_s: int, last_crash: str) -> int:
+def put_status(link: "Link", controller: "Controller", uptime_s: int, last_crash: str, cpu_load: str) -> int:
     """Fill the reply's payload in the order of `STATUS_WORDS` and `STATUS_TEXTS`; return its size."""
     heap_free = heap.free_bytes()
     plan, live, counters = controller.plans.plan, controller.live, controller.counters
@@ -50,6 +50,7 @@ def put_status(link: "Link", controller: "Controller", uptime_s: int, last_crash
         live.problem() if live else controller.live_problem,
         live.disarm_reason if live else "",
         last_crash,
+        cpu_load,
     )
     size = 4 * len(words)
     return size + link.put_text(size, "\n".join([text.replace("\n", " ") for text in texts]))

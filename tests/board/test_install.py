@@ -50,7 +50,6 @@ def test_install_on_a_new_board_and_again_over_running_firmware(cli, tmp_path, m
             assert cli("firmware", "install", "--board", port).status == 3
         with connect(port, 30) as board:
             assert board.status().mode == "live", "the old firmware runs again"
-        pico.run(1100)  # after a quiet second, the firmware also leaves for Ctrl-C
         again = cli("firmware", "install", "--board", port, "--json").json
         assert again["plan_crc"] == int.from_bytes(encode_plan(plan)[-4:], "little")
         assert again["old_main_saved_as"] is None
@@ -65,6 +64,14 @@ def test_install_on_a_new_board_and_again_over_running_firmware(cli, tmp_path, m
             assert repl.fs_readfile("main_old2.py") == b"print('mine')"
             assert files_on(repl) == {"lib", "phasestim", "main.py", "main_old1.py", "main_old2.py"}
             assert not repl.fs_exists("/lib/phasestim_bench")
+
+
+def test_mpremote_s_first_command_works_on_running_firmware(tmp_path):
+    with stock_pico(tmp_path) as pico:
+        install.install_firmware(pico.port)
+        pico.run(200)
+        with raw_repl(pico.port) as repl:
+            assert repl.eval("6 * 7") == 42
 
 
 @pytest.mark.parametrize("failure", ["corruption", "full", "broken firmware"])

@@ -57,7 +57,7 @@ class ScriptedBoard(Board, Trigger):
         self.high_at_first_read = None
         self.left = False
         self._cause = cause
-        self._to_board = self._to_host = b""
+        self.unread = self._to_host = b""
         self._go, self._idle = queue.SimpleQueue(), queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -89,8 +89,8 @@ class ScriptedBoard(Board, Trigger):
         self._thread.join()
 
     def exchange(self, data):
-        self._to_board += data
-        while self._to_board and not self.left:
+        self.unread += data
+        while self.unread and not self.left:
             self.settle()
         self.settle()
         sent, self._to_host = self._to_host, b""
@@ -112,7 +112,7 @@ class ScriptedBoard(Board, Trigger):
             raise SystemExit
 
     def read_into(self, buffer):
-        data, self._to_board = self._to_board[: len(buffer)], self._to_board[len(buffer) :]
+        data, self.unread = self.unread[: len(buffer)], self.unread[len(buffer) :]
         buffer[: len(data)] = data
         return len(data)
 
@@ -132,6 +132,9 @@ class ScriptedBoard(Board, Trigger):
 
     def ticks_ms(self):
         return self.now_ms & TICKS_MASK
+
+    def ticks_us(self):
+        return 1000 * self.now_ms & TICKS_MASK
 
     def feed_watchdog(self):
         self.longest_unfed_ms = max(self.longest_unfed_ms, self.now_ms - (self.fed_ms or self.now_ms))

@@ -1,6 +1,7 @@
 /* phasestim_core: the core as a MicroPython native module. Only Core() allocates. */
 #include "buffers.h"
 #include "phasestim.h"
+#include "stream.h"
 
 typedef struct {
     mp_obj_base_t base;
@@ -166,6 +167,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t
 
     mp_store_global(MP_QSTR_Core, MP_OBJ_FROM_PTR(&core_type));
     mp_store_global(MP_QSTR_check, MP_OBJ_FROM_PTR(&check_function));
+    mp_store_global(MP_QSTR_drain, MP_OBJ_FROM_PTR(&drain_function));
     mp_store_global(MP_QSTR_find, MP_OBJ_FROM_PTR(&find_function));
     mp_store_global(MP_QSTR_is_sealed, MP_OBJ_FROM_PTR(&is_sealed_function));
     mp_store_global(MP_QSTR_move, MP_OBJ_FROM_PTR(&move_function));

@@ -116,7 +116,7 @@ class Board:
     name = "board"
     virtual = False
     request_bytes = 496
-    """The largest request payload. With 16 bytes of framing it should fit the link's input buffer."""
+    """The largest request payload. Without flow control, it and 16 bytes must fit the link's input buffer."""
     reply_bytes = 4096
     """The largest reply payload; at least the largest window record and 16 bytes."""
 
@@ -146,6 +146,10 @@ class Board:
 
     def ticks_ms(self) -> int:
         """Milliseconds, modulo `TICKS_MASK + 1`. Sample path."""
+        raise NotImplementedError
+
+    def ticks_us(self) -> int:
+        """Microseconds, modulo `TICKS_MASK + 1`. Sample path."""
         raise NotImplementedError
 
     def feed_watchdog(self) -> None:

@@ -1,6 +1,5 @@
 """The Raspberry Pi Pico and Pico 2 on stock MicroPython: USB serial, littlefs, watchdog, live hardware."""
 
-import select
 import sys
 import time
 
@@ -11,7 +10,7 @@ from micropython import kbd_intr
 
 from ..frontend.hardware import LiveHardware, read_wiring
 from .files import FileBoard
-from .polling import poller
+from .usb_serial import UsbSerial
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,8 +20,8 @@ if TYPE_CHECKING:
 
 _FOLDER = "/phasestim"
 _CTRL_C = 3
-_WRITE_PATIENCE_MS = 20
-_USB_PACKET_BYTES = 64
+# A host's driver drops what its program has not yet read when the port vanishes.
+_LAST_WORDS_MS = 50
 # The RP2040 allows 8.3 s at most. Writing the largest slot erases up to ten sectors, 0.4 s each at worst.
 _WATCHDOG_MS = 6000
 _MAX_WATCHDOG_RESETS = 3
@@ -40,44 +39,18 @@ _GUARDING = 0x6AB73121
 
 class PicoBoard(FileBoard):
     name = "pico2" if _IS_RP2350 else "pico"
+    request_bytes = 2032  # USB holds the host back while the input buffer is full
 
     def __init__(self) -> None:
         super().__init__(_FOLDER)
         self._live = LiveHardware(machine, rp2, time)
-        self._input: Any = sys.stdin.buffer
-        self._output: Any = sys.stdout.buffer
-        self._readable = poller(self._input, select.POLLIN)
-        self._writable = poller(self._output, select.POLLOUT)
-        self._byte = bytearray(1)
+        self._serial = serial = UsbSerial()
+        # Bound here, since a Python call more on each turn of the loop would show in the load.
+        self.read_into, self.write, self.wait = serial.read_into, serial.write, serial.wait  # type: ignore[method-assign]
+        self.ticks_ms, self.ticks_us = time.ticks_ms, time.ticks_us  # type: ignore[method-assign, attr-defined]
         self._reset_cause = _reset_cause()
         kbd_intr(-1)
         self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
-
-    def read_into(self, buffer: bytearray) -> int:
-        # Standard input blocks until a read is filled, and cannot say how much is waiting.
-        byte, read, poll = self._byte, self._input, self._readable
-        for count in range(len(buffer)):
-            for _ in poll.ipoll(0):
-                read.readinto(byte)
-                buffer[count] = byte[0]
-                break
-            else:
-                return count
-        return len(buffer)
-
-    def write(self, buffer: bytearray, count: int) -> None:
-        # A write to a host that has stopped reading would wait 500 ms, and the sample ring would overflow.
-        for _ in self._writable.ipoll(_WRITE_PATIENCE_MS):
-            self._output.write(buffer, count)
-            if not count % _USB_PACKET_BYTES:
-                # Some hosts hold back a transfer that ends on a full packet. Receivers skip this byte.
-                self._output.write(b"\n")
-
-    def wait(self, timeout_ms: int) -> None:
-        self._readable.ipoll(timeout_ms)
-
-    def ticks_ms(self) -> int:
-        return time.ticks_ms()  # type: ignore[attr-defined]
 
     def feed_watchdog(self) -> None:
         self._watchdog.feed()
@@ -102,6 +75,8 @@ class PicoBoard(FileBoard):
 
     def reset(self) -> None:
         self._live.close()
+        self._serial.flush()
+        time.sleep_ms(_LAST_WORDS_MS)  # type: ignore[attr-defined]
         machine.reset()
 
     def leave(self) -> None:

@@ -35,6 +35,9 @@ class QemuBoard(FileBoard):
     def ticks_ms(self) -> int:
         return time.ticks_ms()  # type: ignore[attr-defined]
 
+    def ticks_us(self) -> int:
+        return time.ticks_us()  # type: ignore[attr-defined]
+
     def reset(self) -> None:
         machine.reset()
 

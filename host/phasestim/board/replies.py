@@ -60,6 +60,8 @@ class BoardState:
     live_problem: str | None
     disarm_reason: str | None
     last_crash: str | None
+    cpu_load: float | None = field(default=None, kw_only=True)
+    """The share of the last 4 s in which the board did not sleep; None from older firmware."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,7 @@ def decode_state(payload: bytes) -> BoardState:
         "frames": values.pop("frames_high") << 30 | values.pop("frames_low"),
     }
     values |= {name: line or None for name, line in zip(protocol.STATUS_TEXTS, lines, strict=False)}
+    values["cpu_load"] = values["cpu_load"] and float(values["cpu_load"])
     return BoardState(**values)
 
 

@@ -1,9 +1,11 @@
 """What a board holds and has done."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from phasestim.board.client import BoardClient
 from phasestim.board.opening import Board, open_board
 from phasestim.board.replies import BoardState, LogEntry
 from phasestim.errors import warn
@@ -15,6 +17,7 @@ from phasestim.support.progress import Progress, no_progress
 __all__ = ["Status", "status"]
 
 _EDF_LABEL_LENGTH = 16
+_FIRST_SECOND_TRIES = 5  # an emulated board's clock can be slow
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ def status(
         check_writable(Path(save_signal) / "entry.edf")
     with open_board(board, state) as client:
         found = client.status()
+        if found.mode == "live" and not found.uptime_s and not client.identity.virtual:
+            found = _after_a_second(client)
         plan = None if found.plan_problem else decode_plan(client.read_image())
         log = tuple(client.read_log(progress))
     saved = () if save_signal is None else _save_signals(log, Path(save_signal))
@@ -50,6 +55,15 @@ def status(
     return Status(
         **vars(found), board=identity.name, runtime=identity.runtime, plan=plan, log=log, saved=saved
     )
+
+
+def _after_a_second(client: BoardClient) -> BoardState:
+    """A board that has only just started has no whole second over which to give its load."""
+    for _ in range(_FIRST_SECOND_TRIES):
+        time.sleep(1.1)
+        if (found := client.status()).uptime_s:
+            break
+    return found
 
 
 def _save_signals(log: tuple[LogEntry, ...], folder: Path) -> tuple[Path, ...]:

@@ -128,6 +128,7 @@ def _describe(found: "Status") -> str:
     cause = "" if found.reset_cause == "unknown" else f", started by {found.reset_cause}"
     lines = {
         "Board": f"{found.board}, {found.runtime}, up {found.uptime_s} s{cause}",
+        "Load": found.cpu_load is not None and f"{found.cpu_load:.1%} of the processor",
         "Plan": _describe_plan(found),
         "Armed": "yes" if found.armed else f"no ({found.disarm_reason})" if found.disarm_reason else "no",
         "Live input": ("running" if found.mode == "live" else "off")

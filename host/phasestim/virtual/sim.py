@@ -54,6 +54,9 @@ class SimBoard(BenchBoard):
     def ticks_ms(self) -> int:
         return (time.monotonic_ns() // 1_000_000 - self._wrap_ms) & TICKS_MASK
 
+    def ticks_us(self) -> int:
+        return time.monotonic_ns() // 1000 & TICKS_MASK
+
     def _readable(self, timeout_s: float) -> list[socket.socket]:
         return select.select([self._listener, *([self._host] if self._host else [])], [], [], timeout_s)[0]
 

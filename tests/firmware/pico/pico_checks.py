@@ -63,10 +63,10 @@ def power_cuts():
 
 
 def link():
-    """Echo 2048 bytes, with the heap locked, in writes that are shorter than a USB packet."""
+    """Echo 2048 bytes, with the heap locked, in writes of up to several USB packets."""
     board = adapter.PicoBoard()
     assert rig.interrupt_character == -1
-    buffer = bytearray(63)
+    buffer = bytearray(150)
     left = 2048
     heap.set_locked(True)
     while left:
@@ -76,12 +76,16 @@ def link():
         board.feed_watchdog()
         board.outputs_low()
         left -= count
-    assert board.read_into(buffer) == 0 and board.ticks_ms() >= 0
+    assert board.read_into(buffer) == 0
     heap.set_locked(False)
 
 
-def full_packet():
-    adapter.PicoBoard().write(bytearray(b"x" * 200), 128)
+def ticks():
+    board = adapter.PicoBoard()
+    pico.run_ns((2**30 - 3000) * 1000 - pico.now_ns)
+    before = board.ticks_ms(), board.ticks_us()
+    pico.run_ns(7_000_000)
+    print(board.ticks_ms() - before[0], before[1], board.ticks_us())
 
 
 def watchdog():

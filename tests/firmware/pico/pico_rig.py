@@ -3,7 +3,9 @@
 The filesystem is real littlefs, on a flash chip that is kept in a file.
 """
 
+import io
 import os
+import select
 import sys
 from errno import EIO
 
@@ -15,6 +17,8 @@ from phasestim_bench.rules import require
 SECTOR_BYTES, PAGE_BYTES, SECTORS = 4096, 256, 352
 ERASE_NS, PROGRAM_NS = 45_000_000, 400_000
 DEAD = -2
+USB_FRAME_NUMBER, USB_SEND_CONTROL = 0x50110048, 0x50100090
+STREAM_POLL = 3
 
 
 class PowerCut(BaseException):
@@ -138,6 +142,41 @@ class Watchdog:
         return (address - self.base - 0x0C) // 4
 
 
+class Registers:
+    """`machine.mem32` and `mem16`: the watchdog's, and those of a USB bus whose host takes all at once."""
+
+    def __init__(self, pico, watchdog):
+        self._pico, self._watchdog = pico, watchdog
+
+    def __getitem__(self, address):
+        if address == USB_FRAME_NUMBER:
+            return self._pico.now_ns // 1_000_000 % 2048
+        return 0 if address == USB_SEND_CONTROL else self._watchdog[address]
+
+    def __setitem__(self, address, value):
+        self._watchdog[address] = value
+
+
+class Input(io.IOBase):
+    """Standard input, which on a Pico also answers a poll of its own."""
+
+    def __init__(self):
+        self.buffer = self
+        self._real = sys.stdin.buffer
+        self._poll = select.poll()
+        self._poll.register(self._real, select.POLLIN)
+        self._poll.ipoll(0)
+
+    def readinto(self, buffer):
+        return self._real.readinto(buffer)
+
+    def ioctl(self, request, events):
+        if request == STREAM_POLL:
+            for _ in self._poll.ipoll(0):
+                return events
+        return 0  # also its file descriptor
+
+
 class Module:
     def __init__(self, real=None, **names):
         for name in dir(real) if real else ():
@@ -162,7 +201,7 @@ class Rig:
         )
         self.modules = {
             "rp2": pico.rp2,
-            "sys": Module(sys, implementation=implementation, platform="rp2"),
+            "sys": Module(sys, implementation=implementation, platform="rp2", stdin=Input()),
             "micropython": Module(micropython, kbd_intr=self._set_interrupt_character),
             "time": Module(
                 ticks_ms=lambda: pico.now_ns // 1_000_000 % (1 << 30),
@@ -173,7 +212,8 @@ class Rig:
                 SPI=pico.SPI,
                 ADC=pico.ADC,
                 WDT=self.watchdog.start,
-                mem32=self.watchdog,
+                mem32=Registers(pico, self.watchdog),
+                mem16=Registers(pico, self.watchdog),
                 PWRON_RESET=1,
                 WDT_RESET=3,
                 reset_cause=lambda: 3 if self.watchdog.caused_reset else 1,

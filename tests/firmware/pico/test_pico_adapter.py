@@ -34,8 +34,8 @@ def test_every_byte_value_crosses_the_link_unchanged_under_a_locked_heap():
     assert process.returncode == 0
 
 
-def test_no_write_ends_on_a_full_usb_packet():
-    assert output_of("full_packet") == "x" * 128 + "\n"
+def test_the_clocks_count_milliseconds_and_microseconds_and_wrap():
+    assert output_of("ticks").split() == ["7", str(2**30 - 3000), "4000"]
 
 
 @pytest.mark.parametrize(("check", "name"), [("watchdog", "pico"), ("watchdog_pico2", "pico2")])

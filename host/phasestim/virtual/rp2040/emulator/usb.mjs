@@ -10,7 +10,7 @@ const ENUMERATION_NS = 200e6;
 const SUSPEND_NS = 3e6;
 const HOST_BUFFER_BYTES = 1 << 16;
 const [BUFFER_CONTROLS, AVAILABLE, LENGTH] = [0x80, 1 << 10, 0x3ff];
-const [FRAME_NUMBER, START_OF_FRAME, SUSPENDED] = [0x48, 1 << 17, 1 << 4];
+const [FRAME_NUMBER, FRAME_MASK, START_OF_FRAME, SUSPENDED] = [0x48, 0x7ff, 1 << 17, 1 << 4];
 const DTR_AND_RTS = 3;
 
 export class Usb {
@@ -78,7 +78,6 @@ export class Usb {
       if (!(controller.intEnable & START_OF_FRAME)) return;
       frames.schedule(FRAME_NS);
       if (!this.plugged) return;
-      controller.sofFrameNumber = Math.round(clock.nanos / FRAME_NS);
       controller.intRaw |= START_OF_FRAME;
       controller.checkInterrupts();
     });
@@ -87,6 +86,7 @@ export class Usb {
       if (offset === FRAME_NUMBER) {
         controller.intRaw &= ~START_OF_FRAME;
         controller.checkInterrupts();
+        return Math.floor((this.plugged ? clock.poweredNs : this.unpluggedNs) / FRAME_NS) & FRAME_MASK;
       }
       return read(offset);
     };
@@ -126,6 +126,7 @@ export class Usb {
     }
     this.hangUp();
     this.ready = false;
+    this.unpluggedNs = this.clock.poweredNs;
     this.enumeration.cancel();
     const suspend = () => {
       controller.sieStatus |= SUSPENDED;
