@@ -12,7 +12,7 @@ class LoadMeter:
         self._board = board
         self._spans_us = [0] * _SECONDS
         self._sleeps_us = [0] * _SECONDS
-        self._next = 0
+        self._next = self._slept_us = 0
         self.begin_second()
 
     def sleep(self, timeout_ms: int) -> None:

@@ -7,7 +7,7 @@ import pytest
 from mpremote.transport_serial import SerialTransport
 
 from phasestim.board import install
-from phasestim.board.client import ask_for_repl, connect
+from phasestim.board.client import connect
 from phasestim.board.hardware import read_hardware, set_hardware
 from phasestim.plan import encode_plan
 from phasestim.plan.hardware import suggest_hardware
@@ -59,19 +59,11 @@ def test_install_on_a_new_board_and_again_over_running_firmware(cli, tmp_path, m
         with connect(port, 30) as board:
             assert board.read_image() == encode_plan(plan) and not board.status().armed
             assert read_hardware(board).hardware == hardware
-        assert ask_for_repl(port, 10)
+        pico.run(200)  # mpremote's own Ctrl-C then stops the firmware
         with raw_repl(port) as repl:
             assert repl.fs_readfile("main_old2.py") == b"print('mine')"
             assert files_on(repl) == {"lib", "phasestim", "main.py", "main_old1.py", "main_old2.py"}
             assert not repl.fs_exists("/lib/phasestim_bench")
-
-
-def test_mpremote_s_first_command_works_on_running_firmware(tmp_path):
-    with stock_pico(tmp_path) as pico:
-        install.install_firmware(pico.port)
-        pico.run(200)
-        with raw_repl(pico.port) as repl:
-            assert repl.eval("6 * 7") == 42
 
 
 @pytest.mark.parametrize("failure", ["corruption", "full", "broken firmware"])
