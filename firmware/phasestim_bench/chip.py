@@ -47,6 +47,8 @@ class Ads1299Model:
         """Whether DRDY is low."""
         self.ready_edges = 0
         self.next_ready_ns = NEVER_NS
+        self.signal_start_ns = 0
+        """When the first result's signal was at the pins: the filter delays it by one and a half periods."""
         self.selected = False
         self._electrodes = electrodes
         self._first_input = first_input
@@ -129,6 +131,7 @@ class Ads1299Model:
         self._conversions = 0
         self._stopping = False
         self._schedule()
+        self.signal_start_ns = self.next_ready_ns - self._cycles_ns(3 * self._cycles_per_sample() // 2)
 
     def _command(self, opcode: int, now_ns: int) -> None:
         require(opcode == _SDATAC or not self._continuous, "only SDATAC may be sent in continuous mode")

@@ -1,8 +1,9 @@
 """Live input for a virtual board: the real drivers on the model, paced by the board's clock.
 
 In the board's folder, `signal.bin` is what the electrodes pick up and `pulses.csv` receives each edge
-of the trigger pins. While a file `lead-off` exists there every electrode is off, and while `stall`
-exists the converter is silent.
+of the trigger pins, and `pins.csv` each of the armed and blanking pins, timed from the signal's start.
+While a file `lead-off` exists there every electrode is off, while `stall` exists the converter is silent,
+and while `inhibit` exists the inhibit input is open.
 """
 
 import os
@@ -19,9 +20,12 @@ if TYPE_CHECKING:
     from typing import Any
 
     from phasestim_firmware.boards.base import Trigger
+    from phasestim_firmware.frontend.wiring import Wiring
 
 SIGNAL_FILE = "signal.bin"
 PULSES_FILE = "pulses.csv"
+PINS_FILE = "pins.csv"
+INHIBIT_FILE = "inhibit"
 LEAD_OFF_FILE = "lead-off"
 STALL_FILE = "stall"
 
@@ -47,8 +51,10 @@ class BenchHardware:
         electrodes = Electrodes(self._board.folder + "/" + SIGNAL_FILE)
         pico = PicoModel(wiring.front_end, electrodes)
         self._hardware = LiveHardware(pico, pico.rp2, pico)
-        front_end, trigger = self._hardware.open(wiring)
-        return _PacedFrontEnd(self._board, pico, electrodes, front_end), trigger
+        paced = _PacedFrontEnd(self._board, pico, electrodes, wiring)
+        driver, trigger = self._hardware.open(wiring)
+        paced.begin(driver)
+        return paced, trigger
 
     def outputs_low(self) -> None:
         if self._hardware:
@@ -58,15 +64,20 @@ class BenchHardware:
 class _PacedFrontEnd(FrontEnd):
     """Moves the model's time on whenever the firmware has taken all there was."""
 
-    def __init__(self, board: "Any", pico: PicoModel, electrodes: Electrodes, driver: FrontEnd) -> None:
+    def __init__(self, board: "Any", pico: PicoModel, electrodes: Electrodes, wiring: "Wiring") -> None:
         self._board = board
         self._pico = pico
         self._electrodes = electrodes
-        self._driver = driver
-        self._paced_ms = board.ticks_ms()
+        self._wiring = wiring
         self._backlog_ms = 0
         self._drained = False
-        self._logged_edges = 0
+        self._logged_edges = {PULSES_FILE: 0, PINS_FILE: 0}
+        self._follow_files()
+
+    def begin(self, driver: FrontEnd) -> None:
+        self._driver = driver
+        self._paced_ms = self._board.ticks_ms()
+        self.delay_us = driver.delay_us
 
     def take_gap(self) -> int:
         if self._drained:
@@ -95,12 +106,17 @@ class _PacedFrontEnd(FrontEnd):
         if due_ms < _STEP_MS:
             return
         self._backlog_ms -= _STEP_MS
+        self._follow_files()
         self._electrodes.off = -1 if self._exists(LEAD_OFF_FILE) else 0
         self._pico.interrupts_lost = self._exists(STALL_FILE)
         self._pico.run_ns(_STEP_MS * 1_000_000)
         self._log_edges()
         self.overruns, self.clipped = self._driver.overruns, self._driver.clipped
         self.lead_off = self._driver.lead_off
+
+    def _follow_files(self) -> None:
+        if self._wiring.inhibit_pin is not None:
+            self._pico.ground(self._wiring.inhibit_pin, not self._exists(INHIBIT_FILE))
 
     def _exists(self, name: str) -> bool:
         try:
@@ -111,11 +127,18 @@ class _PacedFrontEnd(FrontEnd):
 
     def _log_edges(self) -> None:
         edges = self._pico.edges
-        if edges and self._logged_edges < _MAX_LOGGED_EDGES:
-            with open(self._board.folder + "/" + PULSES_FILE, "a" if self._logged_edges else "w") as file:
-                if not self._logged_edges:
+        if edges:
+            indicators = (self._wiring.armed_pin, self._wiring.blanking_pin)
+            self._append(PULSES_FILE, [edge for edge in edges if edge[1] not in indicators])
+            self._append(PINS_FILE, [edge for edge in edges if edge[1] in indicators])
+            edges.clear()
+
+    def _append(self, name: str, edges: "list[tuple[int, int, int]]") -> None:
+        logged = self._logged_edges[name]
+        if edges and logged < _MAX_LOGGED_EDGES:
+            with open(self._board.folder + "/" + name, "a" if logged else "w") as file:
+                if not logged:
                     file.write("time_us,pin,level\n")
                 for time_ns, pin, level in edges:
-                    file.write("%d,%d,%d\n" % (time_ns // 1000, pin, level))
-            self._logged_edges += len(edges)
-        edges.clear()
+                    file.write("%d,%d,%d\n" % ((time_ns - self._pico.signal_start_ns) // 1000, pin, level))
+            self._logged_edges[name] += len(edges)

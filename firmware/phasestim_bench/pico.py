@@ -31,6 +31,8 @@ class Pin:
         self.edges_handled = 0
         self.selects: Ads1299Model | None = None
         self.shows_ready: Ads1299Model | None = None
+        self.grounded = False
+        """Whether a switch outside holds the pin low."""
         self._pico = pico
         self._software_output = self._pio_output = False
         self._pull = Pin.PULL_DOWN
@@ -46,6 +48,7 @@ class Pin:
     def init(self, mode: int, pull: "int | None" = None, *, value: "int | None" = None) -> None:
         require(mode == Pin.IN or value is not None, "an output needs its first level")
         require(mode == Pin.IN or self.shows_ready is None, "the chip drives this pin")
+        self._pico.rp2.catch_up()
         self.function = _SOFTWARE
         self._software_output = mode == Pin.OUT
         self._pull = pull or 0
@@ -55,11 +58,14 @@ class Pin:
         self._pico.spend_ns(_CALL_NS)
         if level is not None:
             require(self.function == _SOFTWARE and self._software_output, "the pin is not an output")
-            self._set(level, self._pico.now_ns)
+            self._set(int(level), self._pico.now_ns)
             return None
+        return self.read()
+
+    def read(self) -> int:
         if self.shows_ready:
             return int(not self.shows_ready.ready)
-        return self.level if self.is_driven else int(self._pull == Pin.PULL_UP)
+        return self.level if self.is_driven else int(self._pull == Pin.PULL_UP and not self.grounded)
 
     def irq(self, *, handler: "Any", trigger: int = 12, hard: bool = False) -> None:
         require(handler is None or (hard and trigger == Pin.IRQ_FALLING), "DRDY needs a hard falling edge")
@@ -164,6 +170,8 @@ class PicoModel:
         self.now_ns = 0
         self.edges: list[tuple[int, int, int]] = []
         """(time in ns, pin, level) for each change of an output other than a chip select."""
+        self.signal_start_ns = 0
+        """When the first frame's signal was at the electrodes."""
         self.miso_broken = self.interrupts_lost = False
         self.pins = [Pin(self, number) for number in range(30)]
         self.Pin = _Pins(self.pins)
@@ -196,6 +204,22 @@ class PicoModel:
     def ticks_diff(self, later: int, earlier: int) -> int:
         return (later - earlier + _TICKS_PERIOD // 2) % _TICKS_PERIOD - _TICKS_PERIOD // 2
 
+    def ticks_add(self, ticks: int, step: int) -> int:
+        return (ticks + step) % _TICKS_PERIOD
+
+    def disable_irq(self) -> bool:
+        were_on, self._interrupts_on = self._interrupts_on, False
+        return were_on
+
+    def enable_irq(self, were_on: bool) -> None:
+        self._interrupts_on = were_on
+
+    def ground(self, number: int, grounded: bool) -> None:
+        """Close or open a switch from a pin to ground, as the inhibit input has."""
+        self.rp2.catch_up()
+        self.pins[number].grounded = grounded
+        self.rp2.wake(self.now_ns)
+
     def sleep_us(self, duration_us: int) -> None:
         self.spend_ns(1000 * duration_us)
 
@@ -213,17 +237,16 @@ class PicoModel:
     def run_ns(self, duration_ns: int) -> None:
         """Let time pass and take the interrupts that come."""
         end_ns = self.now_ns + duration_ns
-        machines = list(self.rp2.machines.values())
+        machines = self.rp2.machines
         while True:
-            for machine in machines:
-                machine.run_until(self.now_ns)
+            self.rp2.catch_up()
             if self._interrupts_on and not self.interrupts_lost:
                 self._take_interrupts(machines)
             if self.now_ns >= end_ns:
                 return
             next_ns = min(end_ns, self.chips[0].next_ready_ns if self.chips else NEVER_NS)
             for machine in machines:
-                next_ns = min(next_ns, machine.next_ns)
+                next_ns = min(next_ns, machine.next_ns if machine.handler else NEVER_NS)
             self.spend_ns(max(0, next_ns - self.now_ns))
 
     def run_without_interrupts_ns(self, duration_ns: int) -> None:
@@ -234,12 +257,14 @@ class PicoModel:
         self.run_ns(0)
 
     def share_clock(self) -> None:
+        self.signal_start_ns = self.chips[0].signal_start_ns
         for index in range(1, len(self.chips)):
             self.chips[index].set_clock(self.chips[0].drives_clock(), self.now_ns)
 
     def pin_volts(self, number: int) -> float:
         """An ADC pin's voltage: its electrode's, amplified and lifted to mid-supply."""
-        voltages_nv = self._electrodes.sample_nv(self.now_ns // 1000, 1_000_000)
+        self.signal_start_ns = self.signal_start_ns or self.now_ns
+        voltages_nv = self._electrodes.sample_nv((self.now_ns - self.signal_start_ns) // 1000 + 20, 1_000_000)
         return (
             1.65
             + voltages_nv[self._front_end["pins"].index(number)] * self._front_end["amplifier_gain"] / 1e9

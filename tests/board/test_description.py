@@ -75,7 +75,7 @@ def test_encoding_letter_case_and_the_spelling_of_numbers_do_not_matter(tmp_path
         ("", "not JSON"),
         ("[1]", "no front_end"),
         (PLAN.model_dump_json(), "no front_end"),
-        (FITTING | {"format": 2}, '"format": 1'),
+        (FITTING | {"format": 3}, '"format": 1 or 2'),
         (json.dumps(FITTING).replace('"E4"', '"E3"'), "'E3' is given twice"),
         (FITTING | {"output": {}}, "Did you mean 'outputs'"),
         (FITTING | {"front_end": "ads1299"}, 'must be "ads1299" or "adc"'),

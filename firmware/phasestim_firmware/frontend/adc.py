@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # The sample clock is a state machine because, unlike `machine.Timer`, it gives a hard interrupt on
 # every version of MicroPython, and its fractional divider reaches rates such as 512 Hz.
-_STATE_MACHINE = 1
+_STATE_MACHINE = 7
 _CLOCK_PROGRAM = (0xDF10,)  # irq 0 rel [31]
 _CYCLES_PER_SAMPLE = 32
 
@@ -26,20 +26,17 @@ class Adc(RingFrontEnd):
         self._inputs = [
             (machine.ADC(machine.Pin(pins[number])), SAMPLES_AT + 3 * number) for number in wiring.inputs
         ]
-        self._rp2 = rp2
-        self._program = pio.assemble(rp2, _CLOCK_PROGRAM)
-        self._clock = rp2.StateMachine(
-            _STATE_MACHINE, self._program, freq=_CYCLES_PER_SAMPLE * wiring.rate_hz
+        self._machines = pio.Machines(rp2)
+        self._clock = self._machines.load(
+            _STATE_MACHINE, _CLOCK_PROGRAM, {}, freq=_CYCLES_PER_SAMPLE * wiring.rate_hz
         )
         self.begin()
         self._clock.irq(handler=self._on_tick, hard=True)
         self._clock.active(1)
 
     def stop(self) -> None:
-        if self._program is not None:
-            self._clock.irq(handler=None)
-            pio.unload(self._rp2, self._clock, self._program)
-            self._program = None
+        self._clock.irq(handler=None)
+        self._machines.unload()
 
     def _on_tick(self, clock: "Any") -> None:
         now_us = self._ticks_us()

@@ -3,13 +3,14 @@
 import json
 
 from ..buffers import get30
-from .wiring import Wiring, check_description
+from .wiring import Wiring, check_description, output_pins
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..boards.base import FrontEnd, Trigger
+    from .ring import RingFrontEnd
     from .trigger import PioTrigger
 
 # A plan image is a header, the core's settings, the plan's JSON and a CRC.
@@ -53,22 +54,25 @@ class LiveHardware:
         self._machine = machine
         self._rp2 = rp2
         self._time = time
-        self._front_end: FrontEnd | None = None
+        self._front_end: RingFrontEnd | None = None
         self._trigger: PioTrigger | None = None
-        self._site_pins: list[int] = []
+        self._output_pins: list[int] = []
 
     def open(self, wiring: Wiring) -> "tuple[FrontEnd, Trigger | None]":
         """Start the drivers, outputs first. Only those in use are imported, to spare the heap."""
         self.close()
         try:
+            self._output_pins = wiring.output_pins
             self._hold_low(wiring.output_pins)
             if wiring.site_pins:
                 from .trigger import PioTrigger
 
-                self._site_pins = wiring.site_pins
-                self._trigger = PioTrigger(wiring.site_pins, self._machine, self._rp2)
-                self._hold_low([pin for pin in wiring.output_pins if pin not in wiring.site_pins])
+                self._trigger = PioTrigger(wiring, self._machine, self._rp2, self._time)
+                timed = wiring.site_pins + [wiring.blanking_pin]
+                self._hold_low([pin for pin in wiring.output_pins if pin not in timed])
             self._front_end = self._open_front_end(wiring)
+            if self._trigger:
+                self._trigger.clock = self._front_end.clock
         except BaseException:
             self.close()
             raise
@@ -81,23 +85,24 @@ class LiveHardware:
         except ValueError:
             return
         self.close()
-        self._hold_low(list(json.loads(description)["outputs"].values()))
+        self._hold_low(output_pins(json.loads(description)))
 
     def outputs_low(self) -> None:
         if self._trigger:
             self._trigger.off()
+            self._trigger.set_armed(False)
 
     def close(self) -> None:
         """Stop everything. The outputs stay low without the state machine, also over a soft reset."""
-        self._hold_low(self._site_pins)
-        self._site_pins = []
+        self._hold_low(self._output_pins)
+        self._output_pins = []
         if self._trigger:
             self._trigger.close()
         if self._front_end:
             self._front_end.stop()
         self._front_end = self._trigger = None
 
-    def _open_front_end(self, wiring: Wiring) -> "FrontEnd":
+    def _open_front_end(self, wiring: Wiring) -> "RingFrontEnd":
         if wiring.front_end["type"] == "adc":
             from .adc import Adc
 

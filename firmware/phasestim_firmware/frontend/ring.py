@@ -3,6 +3,7 @@
 from ..boards.base import FAULT_STALLED, FrontEnd
 from ..buffers import move
 from . import ring_state
+from .clock import SampleClock
 from .wiring import INPUTS_PER_CHIP, Wiring
 
 TYPE_CHECKING = False
@@ -24,6 +25,9 @@ class RingFrontEnd(FrontEnd):
         self._ring = bytearray(capacity * self._frame_bytes)
         self._state = ring_state.new_state(wiring, capacity, sensed)
         self._ticks_us = time.ticks_us
+        # The ADS1299's third-order sinc filter delays the signal by one and a half periods.
+        self.delay_us = 0 if wiring.front_end["type"] == "adc" else 1_500_000 // wiring.rate_hz
+        self.clock = SampleClock(wiring.rate_hz, self.delay_us, memoryview(self._state)[ring_state.NEWEST :])
         self.accept = ring_state.acceptor(self.raw, self._state, self._ring)
 
     def begin(self) -> None:

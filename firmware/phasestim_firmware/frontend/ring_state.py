@@ -60,7 +60,8 @@ _SOURCES = const(31)  # per input in use, its place in a raw frame
 _LEVELS = const(63)  # per input in use, its sample in offset binary
 _COMMON = const(95)  # the level that unpaired channels are measured against
 _DERIVATIONS = const(96)  # per channel: the words of its two levels, then its mean and its offset in Q5
-LOST = const(224)  # per place in the ring, the frames lost before it
+NEWEST = const(224)  # the newest frame's number and time, and the period in Q8
+LOST = const(227)  # per place in the ring, the frames lost before it
 
 _MID_SCALE = const(0x800000)
 COUNTER_MASK = const(0x3FFFFFFF)  # also that of `time.ticks_us`
@@ -79,6 +80,8 @@ def _admit(raw_frame: object, words: object, now_us: int) -> int:
     elapsed_us = ((now_us - state[LATEST_US]) & COUNTER_MASK) + (period_us >> 3)
     missed = elapsed_us // period_us - 1 if state[_RUNNING] and elapsed_us >= 2 * period_us else 0
     state[LATEST_US] = now_us
+    state[NEWEST] = (state[NEWEST] + missed + state[_RUNNING]) & COUNTER_MASK
+    state[NEWEST + 1] = now_us
     state[_RUNNING] = 1
     state[STALLED] = 0
     unframed = 0
@@ -204,6 +207,7 @@ def new_state(wiring: Wiring, capacity: int, sensed: "list[int]") -> "Any":
     scale_q22 = round(wiring.counts_per_step * (1 << 22))
     state[CAPACITY] = capacity
     state[_PERIOD_US] = 1_000_000 // wiring.rate_hz
+    state[NEWEST + 2] = 256_000_000 // wiring.rate_hz
     state[CHIPS] = len(sensed)
     state[_INPUTS] = len(wiring.inputs)
     state[_AVERAGED] = len(wiring.averaged)

@@ -6,7 +6,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-FORMAT = 1
+# A description with any of the optional pins is of format 2, which firmware that would ignore them refuses.
+FORMATS = (1, 2)
+OPTIONAL_PINS = (
+    ("inhibit_pin", "the inhibit input"),
+    ("armed_pin", "the armed indicator"),
+    ("blanking_pin", "the blanking output"),
+)
 INPUTS_PER_CHIP = 8
 MAX_CHIPS = 4
 ADC_PINS = (26, 27, 28)
@@ -15,6 +21,8 @@ ADS1299_REFERENCE_UV = 4_500_000
 
 # GP23 to GP25 and GP29 serve the Pico's own regulator, LED and radio.
 _HEADER_PINS = tuple(range(23)) + (26, 27, 28)
+# The lead and the widest pulse fit the shortest period.
+_MOST_BLANKING_US = (("blanking_before_us", 1000), ("blanking_after_us", 20_000))
 _ADC_REFERENCE_UV = 3_300_000
 _ADC_RATES_HZ = (128, 200, 250, 256, 400, 500, 512, 1000)
 _ADS1299_RATES_HZ = (250, 500, 1000)
@@ -50,8 +58,28 @@ class Wiring:
                 "the front end's gain of %s is too far from the plan's scale of %s uV per count"
                 % (self.gain, sensing["uv_per_count"])
             )
-        self.output_pins = sorted(description["outputs"].values())
+        self.output_pins = output_pins(description)
         self.site_pins = _site_pins(stimulated_sites(plan), description["outputs"])
+        self.inhibit_pin, self.armed_pin, self.blanking_pin = (
+            description.get(key) for key, _ in OPTIONAL_PINS
+        )
+        blanks = self.blanking_pin is not None
+        self.blanking_before_us = description["blanking_before_us"] if blanks else 0
+        self.blanking_after_us = description["blanking_after_us"] if blanks else 0
+
+
+def output_pins(description: "Any") -> "list[int]":
+    """Every pin that is driven low while nothing happens."""
+    pins = list(description["outputs"].values()) + [
+        description.get("armed_pin"),
+        description.get("blanking_pin"),
+    ]
+    return [pin for pin in pins if pin is not None]
+
+
+def optional_pins(description: "Any") -> "list[tuple[str, int]]":
+    """The role and number of each optional pin that is described."""
+    return [(role, description[key]) for key, role in OPTIONAL_PINS if description.get(key) is not None]
 
 
 def references(sensing: "Any") -> "list[str]":
@@ -84,17 +112,21 @@ def front_end_pins(front_end: "Any") -> "list[tuple[str, int]]":
 
 def check_description(description: "Any") -> None:
     """Raise ValueError unless a Pico can be wired as described."""
-    if description["format"] != FORMAT:
-        raise ValueError("the board description is not of format %d. Update the firmware" % FORMAT)
+    if description["format"] not in FORMATS:
+        raise ValueError("the board description is not of format 1 or 2. Update the firmware")
     front_end = description["front_end"]
     if front_end["type"] not in ("ads1299", "adc"):
         raise ValueError("the front end must be ads1299 or adc")
-    roles = front_end_pins(front_end)
+    roles = front_end_pins(front_end) + optional_pins(description)
     roles += [("the output for " + site, pin) for site, pin in description["outputs"].items()]
     for role, pin in roles:
         if pin not in _HEADER_PINS:
             raise ValueError("%s is GP%d, which is not free on a Pico. Use 0 to 22 or 26 to 28" % (role, pin))
     _check_distinct("%s and %s are both on GP%s", roles)
+    if description.get("blanking_pin") is not None:
+        for key, most_us in _MOST_BLANKING_US:
+            if not 0 <= description[key] <= most_us:
+                raise ValueError("%s must be from 0 to %d" % (key, most_us))
     inputs = list(description["inputs"].items())
     for name, number in inputs:
         if not 1 <= number <= input_count(front_end):
@@ -187,7 +219,7 @@ def _site_pins(sites: "list[str]", outputs: "dict[str, int]") -> "list[int]":
             "no trigger pin is wired for %s. List these sites under outputs in the board description"
             % _listed(missing)
         )
-    return sorted(pins[_key(site)] for site in sites)
+    return [pins[_key(site)] for site in sites]
 
 
 def _key(name: str) -> str:

@@ -51,11 +51,20 @@ class Connection:
 
 
 def write_hardware_template(
-    plan: Plan | PathLike, path: PathLike, *, front_end: str = "ads1299", force: bool = False
+    plan: Plan | PathLike,
+    path: PathLike,
+    *,
+    front_end: str = "ads1299",
+    force: bool = False,
+    inhibit_pin: int | None = None,
+    armed_pin: int | None = None,
+    blanking_pin: int | None = None,
 ) -> Hardware:
     """Write a description that wires every electrode and site of a plan, to be edited to match a board."""
     loaded = load_plan(plan)
-    hardware = suggest_hardware(loaded, front_end)
+    hardware = suggest_hardware(
+        loaded, front_end, inhibit_pin=inhibit_pin, armed_pin=armed_pin, blanking_pin=blanking_pin
+    )
     if os.path.isfile(path) and not force:
         raise InputError(f"{path} exists, and may hold wiring of your own. Pass --force to replace it.")
     save_hardware(hardware, path)

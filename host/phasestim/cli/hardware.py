@@ -20,6 +20,15 @@ def template(
     front_end: Annotated[
         str, typer.Option("--front-end", metavar="ads1299|adc", help="adc is the Pico's own converter.")
     ] = "ads1299",
+    inhibit_pin: Annotated[
+        int | None, typer.Option(metavar="GP", help="An input that stops all pulses unless it is grounded.")
+    ] = None,
+    armed_pin: Annotated[
+        int | None, typer.Option(metavar="GP", help="An output that is high while armed.")
+    ] = None,
+    blanking_pin: Annotated[
+        int | None, typer.Option(metavar="GP", help="An output that is high around each pulse.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -29,7 +38,15 @@ def template(
     """
     from phasestim.board.hardware import write_hardware_template
 
-    hardware = write_hardware_template(plan, out, front_end=front_end.lower(), force=force)
+    hardware = write_hardware_template(
+        plan,
+        out,
+        front_end=front_end.lower(),
+        force=force,
+        inhibit_pin=inhibit_pin,
+        armed_pin=armed_pin,
+        blanking_pin=blanking_pin,
+    )
     emit(hardware, f"{_wiring_table(hardware)}\n\nWrote {out}.", as_json)
 
 
@@ -127,11 +144,12 @@ def _report(found: "BoardHardware", as_json: bool) -> None:
 
 
 def _wiring_table(hardware: "Hardware") -> str:
-    from phasestim_firmware.frontend.wiring import front_end_pins
+    from phasestim_firmware.frontend.wiring import front_end_pins, optional_pins
 
     rows = [(role, f"GP{pin}") for role, pin in front_end_pins(hardware.front_end.model_dump())]
     rows += [(f"electrode {name}", f"input {number}") for name, number in hardware.inputs.items()]
     rows += [(f"trigger for {site}", f"GP{pin}") for site, pin in hardware.outputs.items()]
+    rows += [(role.removeprefix("the "), f"GP{pin}") for role, pin in optional_pins(hardware.model_dump())]
     rates = ", ".join(map(str, hardware.sampling_rates_hz))
     heading = f"{hardware.front_end.type.upper()}: {hardware.input_count} inputs, at {rates} Hz."
     return f"{heading}\n\n{table(('signal', 'wired to'), rows)}"

@@ -3,7 +3,15 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    model_serializer,
+    model_validator,
+)
 
 from phasestim.errors import InputError
 from phasestim.plan.model import Plan
@@ -70,10 +78,30 @@ class Hardware(Model):
     front_end: Annotated[Annotated[Ads1299, Tag("ads1299")] | Annotated[Adc, Tag("adc")], _ByType]
     inputs: dict[Name, _Whole] = Field(default_factory=dict)
     outputs: dict[Name, _Pin] = Field(default_factory=dict)
+    inhibit_pin: _Pin | None = None
+    armed_pin: _Pin | None = None
+    blanking_pin: _Pin | None = None
+    blanking_before_us: _Whole = 100
+    blanking_after_us: _Whole = 1500
+
+    @model_serializer(mode="wrap")
+    def _in_oldest_format(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Format 2 only with an optional pin: older firmware must refuse that, and still reads the rest."""
+        content = {key: value for key, value in serialise(self).items() if value is not None}
+        if self.blanking_pin is None:
+            content = {key: value for key, value in content.items() if not key.startswith("blanking_")}
+        if content.get("format") in wiring.FORMATS:
+            content["format"] = 2 if wiring.optional_pins(dict(self)) else 1
+        return content
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
         wiring.check_description(self.model_dump())
+        if self.blanking_pin is None and any(
+            getattr(self, key) != type(self).model_fields[key].default
+            for key in ("blanking_before_us", "blanking_after_us")
+        ):
+            raise ValueError("blanking times are given, but no blanking_pin")
         if len(encode_hardware(self)) > MAX_DESCRIPTION_BYTES:
             raise ValueError(f"a board stores at most {MAX_DESCRIPTION_BYTES} bytes. Use shorter names")
         return self
@@ -119,7 +147,14 @@ def check_fit(plan: Plan, hardware: Hardware) -> None:
         raise InputError(f"The plan does not fit the hardware: {error}.") from None
 
 
-def suggest_hardware(plan: Plan, front_end: str = "ads1299") -> Hardware:
+def suggest_hardware(
+    plan: Plan,
+    front_end: str = "ads1299",
+    *,
+    inhibit_pin: int | None = None,
+    armed_pin: int | None = None,
+    blanking_pin: int | None = None,
+) -> Hardware:
     """Describe a Pico with an input for each of the plan's electrodes and a pin for each of its sites.
 
     `front_end` is "ads1299" or "adc". The plan's rate may not be among those that it offers.
@@ -127,22 +162,25 @@ def suggest_hardware(plan: Plan, front_end: str = "ads1299") -> Hardware:
     settings = _settings(plan)
     electrodes = list(dict.fromkeys(settings["sensing"]["channels"] + wiring.references(settings["sensing"])))
     sites = wiring.stimulated_sites(settings)
+    optional = {"inhibit_pin": inhibit_pin, "armed_pin": armed_pin, "blanking_pin": blanking_pin}
+    free_pins = [pin for pin in _SUGGESTED_OUTPUT_PINS if pin not in optional.values()]
     if front_end not in _MOST_INPUTS:
         raise InputError(f"The front end must be {' or '.join(_MOST_INPUTS)}, not {front_end!r}.")
-    if len(electrodes) > _MOST_INPUTS[front_end] or len(sites) > len(_SUGGESTED_OUTPUT_PINS):
+    if len(electrodes) > _MOST_INPUTS[front_end] or len(sites) > len(free_pins):
         raise InputError(
             f"The plan needs {len(electrodes)} inputs and {len(sites)} outputs, but a Pico with the "
-            f"{front_end} front end has at most {_MOST_INPUTS[front_end]} and {len(_SUGGESTED_OUTPUT_PINS)}. "
+            f"{front_end} front end has at most {_MOST_INPUTS[front_end]} and {len(free_pins)}. "
             "Fit the plan with fewer --channels."
         )
     paired = plan.sensing.montage == "bipolar" or is_bipolar_already(electrodes)
     described = {
-        "format": wiring.FORMAT,
+        "format": 2 if wiring.optional_pins(optional) else 1,
         "front_end": _suggest_front_end(front_end, len(electrodes), paired),
         "inputs": {name: number for number, name in enumerate(electrodes, 1)},
-        "outputs": dict(zip(sites, _SUGGESTED_OUTPUT_PINS, strict=False)),
+        "outputs": dict(zip(sites, free_pins, strict=False)),
+        **optional,
     }
-    return validated(Hardware, described, "The plan's channels cannot be described")
+    return validated(Hardware, described, "The board cannot be described")
 
 
 def _settings(plan: Plan) -> dict[str, Any]:
@@ -170,6 +208,6 @@ def _parse(text: str, origin: str) -> Hardware:
             f"{origin}: this is not a board description, as it has no front_end. "
             "`phasestim hardware template PLAN -o FILE` writes one."
         )
-    if _setting(content, "format") not in (wiring.FORMAT, str(wiring.FORMAT)):
-        raise InputError(f'{origin}: this version of phasestim reads descriptions with "format": 1.')
+    if _setting(content, "format") not in (*wiring.FORMATS, *map(str, wiring.FORMATS)):
+        raise InputError(f'{origin}: this version of phasestim reads descriptions with "format": 1 or 2.')
     return validated(Hardware, content, origin)

@@ -205,12 +205,17 @@ class Rig:
             "micropython": Module(micropython, kbd_intr=self._set_interrupt_character),
             "time": Module(
                 ticks_ms=lambda: pico.now_ns // 1_000_000 % (1 << 30),
-                **{name: getattr(pico, name) for name in ("ticks_us", "ticks_diff", "sleep_us", "sleep_ms")},
+                **{
+                    name: getattr(pico, name)
+                    for name in ("ticks_us", "ticks_diff", "ticks_add", "sleep_us", "sleep_ms")
+                },
             ),
             "machine": Module(
                 Pin=pico.Pin,
                 SPI=pico.SPI,
                 ADC=pico.ADC,
+                disable_irq=pico.disable_irq,
+                enable_irq=pico.enable_irq,
                 WDT=self.watchdog.start,
                 mem32=Registers(pico, self.watchdog),
                 mem16=Registers(pico, self.watchdog),
@@ -239,8 +244,7 @@ class Rig:
         self.watchdog.caused_reset = True
         self.watchdog.enabled = False
         self.interrupt_character = 3
-        self.pico.rp2.machines.clear()
-        self.pico.rp2.PIO.programs.clear()
+        self.pico.rp2.reset()
         for pin in self.pico.pins:
             pin.handler = None
             pin.init(pin.IN, pin.PULL_DOWN)
