@@ -14,7 +14,7 @@ from phasestim.recording import Recording
 from phasestim.support.files import PathLike, atomic_path
 from phasestim.support.progress import Progress, no_progress
 from phasestim_bench import electrodes
-from phasestim_bench.hardware import PULSES_FILE, SIGNAL_FILE
+from phasestim_bench.hardware import PINS_FILE, PULSES_FILE, SIGNAL_FILE
 
 MAX_SPEED = 100
 _MAX_SIGNAL_BYTES = 2**31
@@ -67,9 +67,12 @@ def write_signal(
     return tuple(sources)
 
 
-def read_pulses(state: PathLike) -> dict[int, NDArray[np.int64]]:
-    """For each GP number, (pulse, [rise, fall]) in microseconds of the model's time."""
-    path = Path(state) / PULSES_FILE
+def read_pulses(state: PathLike, *, indicators: bool = False) -> dict[int, NDArray[np.int64]]:
+    """For each trigger's GP number, (pulse, [rise, fall]) in microseconds from the signal's start.
+
+    With `indicators`, the same for the armed and blanking pins.
+    """
+    path = Path(state) / (PINS_FILE if indicators else PULSES_FILE)
     edges: dict[int, list[int]] = {}
     # The last piece is empty, or a line that the board is still writing.
     for line in path.read_bytes().split(b"\n")[1:-1] if path.exists() else ():
