@@ -143,7 +143,7 @@ def test_what_cannot_be_connected_is_refused_and_a_running_board_takes_a_new_sig
         with pytest.raises(InputError, match=message):
             connect_recording(recording, board, state, **options)
 
-    refused("sim or --board unix", board="qemu")
+    refused("sim, unix or rp2040", board="qemu")
     refused("--state", state=None)
     with serve("sim", tmp_path):
         refused("no plan")

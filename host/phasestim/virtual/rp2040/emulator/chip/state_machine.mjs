@@ -120,10 +120,11 @@ export class StateMachine {
 
   run() {
     do {
+      const tick = this.nextTick;
       const ticks = this.step();
       if (!ticks) return;
       this.alarm.cancel(); // the step's own effects may have woken it
-      this.nextTick += ticks;
+      this.nextTick = tick + ticks;
     } while (this.alarm.continueAt(this.timeOf(this.nextTick)));
   }
 
