@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 _JMP, _WAIT, _OUT, _PUSH_PULL, _MOV, _IRQ = 0, 1, 3, 4, 5, 6
 _PINS, _X, _Y, _NULL, _ISR, _OSR = 0, 1, 2, 3, 6, 7
+_REGISTERS = (_X, _Y, _ISR, _OSR)
+_SOURCES = (_X, _Y, _NULL, _ISR, _OSR)
 _WORD = 0xFFFFFFFF
 _FIFO_WORDS = 4
 # The machines' dividers are not aligned with one another.
@@ -130,7 +132,7 @@ class StateMachine:
             return self._jump(operand, low)
         done = True
         if kind == _MOV:
-            require(low < 16 and low & 7 in (_X, _Y, _NULL, _ISR, _OSR), "this source is not modelled")
+            require(low < 16 and low & 7 in _SOURCES, "this source is not modelled")
             self._store(operand, self._registers[low & 7] ^ (_WORD if low & 8 else 0), side, now_ns)
         elif kind == _OUT:
             require(self.program.shifts_right and low, "only short shifts to the right are modelled")
@@ -163,7 +165,7 @@ class StateMachine:
 
     def _store(self, destination: int, value: int, side: "int | None", now_ns: int) -> None:
         if destination != _PINS:
-            require(destination in (_X, _Y, _ISR, _OSR), "this destination is not modelled")
+            require(destination in _REGISTERS, "this destination is not modelled")
             self._registers[destination] = value
             return
         for index in range(len(self._pins)):
