@@ -47,6 +47,7 @@ from .fitting.evaluation.scoring import write_events_tsv as write_events_tsv
 from .fitting.fit import FitSettings as FitSettings
 from .fitting.fit import fit as fit
 from .fitting.stimulation.fit import fit_stimulation as fit_stimulation
+from .fitting.tracker.analysis import analyze_phase as analyze_phase
 from .plan import Plan as Plan
 from .plan import load_plan as load_plan
 from .plan import save_plan as save_plan

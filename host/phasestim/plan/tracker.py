@@ -11,14 +11,12 @@ from phasestim.plan.schema import Model, Name
 from phasestim.plan.sensing import Sensing
 from phasestim.plan.therapy import MAX_AIMED_SITES, Stimulation
 
-MAX_TAPS, LARGEST_TAP, MAX_STEP_SAMPLES, MAX_DELAY_SAMPLES = 128, 8191, 256, 1000
-DEFAULT_SHARE = 0.4
+MAX_TAPS, LARGEST_TAP, MAX_STEP_SAMPLES = 128, 8191, 256
+DEFAULT_SHARE = 0.37
 _TURN = 65536
 _MAX_HOP_PULSES = 128
 _LARGEST_WORD = 2**24 - 1
 _Q8, _Q15, _Q23 = 2**8, 2**15, 2**23
-_ADAPTATION = 0.06
-"""The share of the tolerance that one pulse takes. More keeps closer to `share`, and picks worse cycles."""
 _STEADY_WOBBLE = 0.004
 """A rhythm as steady as this is hit within a few degrees, so every cycle gets its pulse."""
 _MOST_OVER_USUAL = 4
@@ -38,6 +36,7 @@ class TrackerFilters(Model):
         frequency_hz: the rhythm's mean.
         gain: the core's amplitude for a rhythm of one count.
         usual_wobble: as a share of the amplitude, that the steadiest `share` of the fitted signal kept under.
+        adaptation: what a pulse takes off the tolerated wobble. More keeps `share` better, on worse cycles.
     """
 
     sampling_rate_hz: Annotated[float, Field(gt=0, le=1e6)]
@@ -46,6 +45,7 @@ class TrackerFilters(Model):
     frequency_hz: Annotated[float, Field(gt=0, le=1e6)]
     gain: Annotated[float, Field(gt=0, le=1e9)]
     usual_wobble: Annotated[float, Field(ge=0, le=2)] = 0.0
+    adaptation: Annotated[float, Field(ge=0, le=0.5)] = 0.1
     real: _Taps
     imaginary: _Taps
     next_rise: _Taps
@@ -119,8 +119,8 @@ def tracker_words(tracker: Tracker, channel: int, uv_per_count: float) -> list[i
         artefact_samples * _Q8,
         tracker.weakest_uv / uv_per_count * filters.gain,
         *(_Q23 * tolerance for tolerance in (usual, least, most)),
-        _Q15 * math.expm1(_ADAPTATION * tracker.share * cycles_per_step),
-        _Q15 * -math.expm1(-_ADAPTATION),
+        _Q15 * math.expm1(filters.adaptation * tracker.share * cycles_per_step),
+        _Q15 * -math.expm1(-filters.adaptation),
     ]
     return words + [min(round(setting), _LARGEST_WORD) for setting in settings]
 

@@ -16,15 +16,16 @@ from phasestim.plan.tracker import LARGEST_TAP, MAX_STEP_SAMPLES, MAX_TAPS, Trac
 
 Values = NDArray[np.float64]
 
-_STEPS_PER_CYCLE = 30
+_SPAN_CYCLES = 4.25, 10  # a narrower band rings for longer
 _MODEL_CYCLES = 2
 _STEPS_PER_COEFFICIENT = 30
-_MOST_STEPS = 100_000
-_FREQUENCIES = 2**14
+_MOST_STEPS = 50_000
+_FREQUENCIES = 2**12
+_LINE_STEPS, _LINE_RATIO = 512, 8
 _TARGET_ORDER = 2  # its short response carries over best to signal unlike the fitted one
 _NOISE_FLOOR = 0.01
 """White noise, as a share of the rhythm's amplitude, that keeps the taps from leaning on empty bands."""
-_DRIFT = 0.1
+_DRIFT = 0.03
 """Power spread over the whole band, as a share of the rhythm's, so that its frequency may move."""
 _NEXT_RISE_SCALE = 2**10
 _CORE_GAIN = 16 / 2**10 * 1.6468 / 4  # Q4 levels, the filter's shift, and CORDIC
@@ -35,7 +36,9 @@ def design_filters(
 ) -> TrackerFilters:
     """Fit to gap-free pieces of one channel, of which one at least must be some cycles long and not flat."""
     centre_hz = (low_hz + high_hz) / 2
-    step = int(np.clip(round(rate_hz / centre_hz / _STEPS_PER_CYCLE), 1, MAX_STEP_SAMPLES))
+    span_samples = np.clip(2 * centre_hz / (high_hz - low_hz), *_SPAN_CYCLES) * rate_hz / centre_hz
+    step = int(np.clip(round(span_samples / MAX_TAPS), 1, MAX_STEP_SAMPLES))
+    count = min(round(span_samples / step), MAX_TAPS)
     step_hz = rate_hz / step
     frequencies_hz = np.fft.fftfreq(_FREQUENCIES, 1 / step_hz)
     rises = [np.diff(piece[: len(piece) // step * step].reshape(-1, step).mean(axis=1)) for piece in pieces]
@@ -52,8 +55,8 @@ def design_filters(
     power = power + in_band.mean() / 2 * added * np.abs(rise) ** 2
 
     covariance = np.fft.ifft(power).real
-    wanted = np.column_stack([np.fft.ifft(power * ahead)[:MAX_TAPS], covariance[1 : MAX_TAPS + 1]])
-    taps, next_rise = np.linalg.solve(linalg.toeplitz(covariance[:MAX_TAPS]), wanted).T
+    wanted = np.column_stack([np.fft.ifft(power * ahead)[:count], covariance[1 : count + 1]])
+    taps, next_rise = np.linalg.solve(linalg.toeplitz(covariance[:count]), wanted).T
     scale = LARGEST_TAP / np.abs([taps.real, taps.imag]).max()
     mean_hz = np.clip(np.average(frequencies_hz, weights=in_band), low_hz, high_hz)
     return TrackerFilters(
@@ -69,20 +72,30 @@ def design_filters(
 
 
 def _spectrum(pieces: Sequence[Values], longest_order: int) -> Values:
-    """Of an autoregressive model, fitted forwards and backwards by least squares. Its scale is arbitrary."""
-    steps = sum(map(len, pieces))
-    order = max(min(longest_order, steps // _STEPS_PER_COEFFICIENT, MAX_TAPS), 4)
-    products = np.zeros((order + 1, order + 1))
+    """The model's, except at sharp lines such as the mains', whose power a model gets badly wrong."""
+    length = min(_LINE_STEPS, max(map(len, pieces)))
+    pieces = [piece[-_MOST_STEPS:] for piece in pieces]
+    long_enough = [piece for piece in pieces if len(piece) >= length]
+    options = {"window": "blackmanharris", "nperseg": length, "nfft": _FREQUENCIES, "return_onesided": False}
+    each = [scipy_signal.welch(piece, **options)[1] for piece in long_enough]
+    measured = np.average(each, axis=0, weights=list(map(len, long_enough)))
+    modelled = _model_spectrum(pieces, longest_order)
+    is_line = np.maximum(measured, modelled) > _LINE_RATIO * np.minimum(measured, modelled)
+    return np.where(is_line, measured, modelled)
+
+
+def _model_spectrum(pieces: Sequence[Values], longest_order: int) -> Values:
+    """Of an autoregressive model, fitted forwards and backwards by least squares."""
+    order = max(min(longest_order, sum(map(len, pieces)) // _STEPS_PER_COEFFICIENT, MAX_TAPS), 4)
+    products, count = np.zeros((order + 1, order + 1)), 0
     for piece in pieces:
-        if len(piece) > order:
-            rows = np.array(sliding_window_view(piece, order + 1)[:: -(-steps // _MOST_STEPS)])
-            products += rows.T @ rows
+        rows = np.array(sliding_window_view(piece, order + 1))
+        products += rows.T @ rows
+        count += 2 * len(rows)
     products = products + products[::-1, ::-1]
-    products += 1e-9 * products[0, 0] * np.eye(order + 1)
-    model = np.append(1, -linalg.solve(products[1:, 1:], products[1:, 0], assume_a="pos"))
-    # A pure tone puts a pole on the unit circle, between the frequencies that are looked at.
-    gains = np.abs(np.fft.fft(model, _FREQUENCIES)) ** 2
-    return 1 / np.maximum(gains, np.abs(gains - np.roll(gains, 1)) + np.abs(gains - np.roll(gains, -1)))
+    products += 1e-10 * products[0, 0] * np.eye(order + 1)
+    model = np.append(1, -np.linalg.solve(products[1:, 1:], products[1:, 0]))
+    return model @ products @ model / count / (np.abs(np.fft.fft(model, _FREQUENCIES)) ** 2 + 1e-30)
 
 
 def _whole(taps: Values) -> tuple[int, ...]:
