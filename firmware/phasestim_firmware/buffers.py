@@ -6,12 +6,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-__all__ = ["add30", "find", "get16", "get30", "is_sealed", "move", "put16", "put30", "seal"]
+__all__ = ["add30", "find", "get16", "get30", "is_sealed", "move", "put16", "put30", "seal", "unpack"]
 
 if not TYPE_CHECKING and sys.implementation.name == "micropython":
-    from phasestim_core import find, is_sealed, move, seal
+    from phasestim_core import find, is_sealed, move, seal, unpack
 else:
     from binascii import crc32
+
+    from .protocol import PACKED_BLOCK_FRAMES
 
     def seal(buffer: "Any", count: int) -> None:
         """Write the CRC-32 of the first `count` bytes after them, little-endian."""
@@ -30,6 +32,23 @@ else:
     def find(buffer: "Any", byte: int, start: int, stop: int) -> int:
         """The first index of `byte` from `start` up to `stop`, or -1."""
         return buffer.find(byte, start, stop)
+
+    def unpack(target: "Any", channels: int, frame_count: int, source: "Any", offset: int, size: int) -> bool:
+        """Expand packed frames into `target`. False unless the `size` bytes at `offset` hold just those."""
+        data, at = source[offset : offset + size], 2 * channels
+        for first in range(0, frame_count, PACKED_BLOCK_FRAMES):
+            for channel in range(channels):
+                if at >= size or data[at] > 16:
+                    return False
+                bits, place = data[at], 2 * (first * channels + channel)
+                steps = int.from_bytes(data[at + 1 : at + 1 + 2 * bits], "little")
+                at += 1 + 2 * bits
+                sample = get16(target, place - 2 * channels) if first else get16(data, place)
+                for frame in range(min(PACKED_BLOCK_FRAMES, frame_count - first)):
+                    step = steps >> frame * bits & (1 << bits) - 1
+                    sample += step >> 1 ^ -(step & 1)
+                    put16(target, place + 2 * channels * frame, sample)
+        return at == size
 
 
 def get16(buffer: "Any", offset: int) -> int:

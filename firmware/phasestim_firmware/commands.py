@@ -4,7 +4,7 @@ import sys
 
 from . import heap, protocol
 from .boards.base import Board
-from .buffers import get30, move, put30
+from .buffers import get30, move, put30, unpack
 from .controller import Controller
 from .framing import HEADER_BYTES
 from .link import Link
@@ -17,6 +17,8 @@ from .storage import LOG_SLOTS, RECORD_HEADER_BYTES
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .stream import Stream
+
+_ON_THE_SAMPLE_PATH = (protocol.SAMPLES, protocol.PACKED_SAMPLES, protocol.GAP, protocol.WATCH)
 
 
 class Commands:
@@ -45,6 +47,7 @@ class Commands:
             protocol.STORE_DESCRIPTION: self._store_description,
             protocol.REPLAY_BEGIN: self._replay_begin,
             protocol.SAMPLES: self._samples,
+            protocol.PACKED_SAMPLES: self._packed_samples,
             protocol.GAP: self._gap,
             protocol.REPLAY_END: self._replay_end,
             protocol.ARM: self._arm,
@@ -55,7 +58,7 @@ class Commands:
         }
 
     def carry_out(self, kind: int) -> int:
-        if kind != protocol.SAMPLES and kind != protocol.GAP and kind != protocol.WATCH:
+        if kind not in _ON_THE_SAMPLE_PATH:
             heap.set_locked(False)
         handler = self._handlers.get(kind)
         if handler is None:
@@ -184,14 +187,27 @@ class Commands:
         request = self._link.request
         if (request.payload_bytes - 4) % stream.frame_bytes:
             refuse(protocol.BAD_REQUEST, "the samples are not whole frames")
-        count = (request.payload_bytes - 4) // stream.frame_bytes
+        return self._take(
+            stream, request.buffer, HEADER_BYTES + 4, (request.payload_bytes - 4) // stream.frame_bytes
+        )
+
+    def _packed_samples(self) -> int:
+        stream, count = self._replay(), self._word(1)
+        request, room = self._link.request, self._controller.watch.spare_room()
+        if count > len(room) // stream.frame_bytes or not unpack(
+            room, stream.frame_bytes // 2, count, request.buffer, HEADER_BYTES + 8, request.payload_bytes - 8
+        ):
+            refuse(protocol.BAD_REQUEST, "the packed samples are malformed")
+        return self._take(stream, room, 0, count)
+
+    def _take(self, stream: "Stream", frames: bytearray, offset: int, count: int) -> int:
         reply = self._link.reply
         journal = self._controller.journal
         last_start = self._board.reply_bytes - stream.record_bytes
         taken = 0
         size = 4
         while taken < count and size <= last_start:
-            taken += stream.take(request.buffer, HEADER_BYTES + 4 + taken * stream.frame_bytes, count - taken)
+            taken += stream.take(frames, offset + taken * stream.frame_bytes, count - taken)
             size += stream.core.record_into(reply, HEADER_BYTES + size)
             if journal.ready:
                 journal.write_ready()

@@ -112,7 +112,7 @@ class Firmware:
         except OSError as error:
             heap.set_locked(False)
             refusal = (protocol.STORAGE_FAILED, 0, str(error))
-            if kind == protocol.SAMPLES:
+            if kind in (protocol.SAMPLES, protocol.PACKED_SAMPLES):
                 self.controller.end_replay()
         except MemoryError:
             if kind != protocol.UPLOAD_BEGIN and kind != protocol.STORE_PLAN:

@@ -34,6 +34,10 @@ class Watch:
         self.wanted = True
         return count
 
+    def spare_room(self) -> bytearray:
+        """The buffer, for other use while there is no live input."""
+        return self._buffer
+
     def stop(self) -> None:
         self._held = 0
         self.wanted = False

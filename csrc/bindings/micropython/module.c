@@ -1,5 +1,6 @@
 /* phasestim_core: the core as a MicroPython native module. Only Core() allocates. */
 #include "buffers.h"
+#include "packed.h"
 #include "phasestim.h"
 #include "stream.h"
 
@@ -144,7 +145,7 @@ static mp_map_elem_t method(qstr name, const void *function) {
     return (mp_map_elem_t){MP_OBJ_NEW_QSTR(name), MP_OBJ_FROM_PTR(function)};
 }
 
-mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t *args) {
+mp_obj_t fill_module(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t *args) {
     MP_DYNRUNTIME_INIT_ENTRY
     (void)count, (void)keywords, (void)args;
 
@@ -172,5 +173,6 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t
     mp_store_global(MP_QSTR_is_sealed, MP_OBJ_FROM_PTR(&is_sealed_function));
     mp_store_global(MP_QSTR_move, MP_OBJ_FROM_PTR(&move_function));
     mp_store_global(MP_QSTR_seal, MP_OBJ_FROM_PTR(&seal_function));
+    mp_store_global(MP_QSTR_unpack, MP_OBJ_FROM_PTR(&unpack_function));
     MP_DYNRUNTIME_INIT_EXIT
 }

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from phasestim.board import replies
 from phasestim.board.link import Link, Refused
+from phasestim.board.packing import pack_frames
 from phasestim.board.refusals import error_for
 from phasestim.board.replies import BoardState, Identity, LiveUpdate, LogEntry
 from phasestim.errors import BoardError, InputError
@@ -214,6 +215,8 @@ class Replay:
         self.ledger = opening[12:]
         self.final_ledger: bytes | None = None
         self.position = 0
+        # A virtual board takes plain bytes faster than the host can pack them.
+        self._packs = not board.identity.virtual
 
     def feed(self, frames: NDArray[np.int16]) -> NDArray[np.int32]:
         """Send int16 (frame, channel), and return the records that they complete, as int32 (window, word)."""
@@ -222,18 +225,36 @@ class Replay:
                 f"The board takes int16 frames of shape (n, {self._frame_bytes // 2}), "
                 f"not {frames.dtype} of shape {frames.shape}."
             )
-        step = (self._board.identity.request_bytes - 4) // self._frame_bytes
         records = []
         while len(frames):
-            payload = _words(self.position & _WORD_MASK) + frames[:step].astype("<i2", copy=False).tobytes()
-            reply = self._board.request(protocol.SAMPLES, payload)
+            sent, reply = self._send_some(frames)
             taken = replies.word(reply, 0)
-            if not 0 < taken <= len(frames[:step]) or (len(reply) - 4) % self._record_bytes:
+            if not 0 < taken <= sent or (len(reply) - 4) % self._record_bytes:
                 raise BoardError(f"{self._board.name}: the board's answer to the samples makes no sense.")
             records.append(reply[4:])
             self.position += taken
             frames = frames[taken:]
         return np.frombuffer(b"".join(records), "<i4").reshape(-1, self._record_bytes // 4).astype(np.int32)
+
+    def _send_some(self, frames: NDArray[np.int16]) -> tuple[int, bytes]:
+        """How many frames went into one request, and its reply."""
+        board, position = self._board, _words(self.position & _WORD_MASK)
+        room_bytes = board.identity.request_bytes - len(position)
+        if self._packs:
+            count, packed = pack_frames(
+                frames[: board.identity.reply_bytes // self._frame_bytes], room_bytes - 4
+            )
+            if count:
+                try:
+                    return count, board.link.request(
+                        protocol.PACKED_SAMPLES, position + _words(count) + packed
+                    )
+                except Refused as refused:
+                    if refused.reason != protocol.BAD_REQUEST:
+                        raise error_for(refused, board.name, False) from refused
+                    self._packs = False  # older firmware does not know the request
+        plain = frames[: room_bytes // self._frame_bytes].astype("<i2", copy=False)
+        return len(plain), board.request(protocol.SAMPLES, position + plain.tobytes())
 
     def gap(self, frame_count: int) -> None:
         """Declare missing frames."""

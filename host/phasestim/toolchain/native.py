@@ -95,7 +95,8 @@ def _build(arch: str, core: Path, flags: Sequence[str], folder: Path) -> None:
     doing = f"Building the native module for {arch}"
     run([*linker, "--preprocess", "-o", "config.h", binding], folder, doing)
     run([*_compile(arch, binding, flags), *_BINDING_FLAGS, *includes, "-o", "module.o"], folder, doing)
-    objects = ["module.o", compile_core(arch, core, flags, folder).name]
+    run([*_compile(arch, _binding_folder() / "entry.c", flags), "-o", "entry.o"], folder, doing)
+    objects = ["entry.o", "module.o", compile_core(arch, core, flags, folder).name]
     run([*linker, "--qstrs", "config.h", "-o", MODULE_FILE, *objects], folder, doing)
     for name in ("config.h", *objects):
         (folder / name).unlink()
