@@ -34,6 +34,7 @@ class Model:
     """All that the equations need. A gain of 0 is a resected node, which neither hears nor sends.
 
     `input_spread` is that of a draw held for 1/256 s. With no feedback, these are the paper's equations.
+    If `balanced`, what a focus hears from resting nodes is taken off its input, so any focus seizes as often.
     """
 
     network: Network
@@ -45,6 +46,7 @@ class Model:
     first_exhaustion: float = 0.0
     input_mean: float = 85.0
     input_spread: float = 25.0
+    balanced: bool = False
 
 
 class Integrator:
@@ -70,6 +72,8 @@ class Integrator:
                 "step_s": 1 / steps_per_s,
             },
         )
+        self._is_balanced = np.isin(model.network.channels, model.foci) & model.balanced
+        self._resting_outputs = np.zeros(node_count)
         self._couple(0)
 
     def settle(self) -> Values:
@@ -78,7 +82,10 @@ class Integrator:
         inputs = np.outer(ramp, np.full(len(self.state), self._model.input_mean))
         potentials = np.empty_like(inputs)
         self.state[:, lib.NM_EXHAUSTION] = self._model.first_exhaustion
+        self._set_edges(self._model.network.coupling[0] * ~self._is_balanced)
         self._integrate(inputs, np.zeros_like(inputs), potentials)
+        self._resting_outputs = self.state[:, lib.NM_X4].copy()
+        self._couple(0)
         return potentials[-1]
 
     def advance(self, inputs: Values, volleys: Values) -> Values:
@@ -95,7 +102,7 @@ class Integrator:
             if period < len(self._change_steps):
                 count = min(count, self._change_steps[period] - self.step)
             part = slice(done, done + count)
-            self._integrate(inputs[part], volleys[part], potentials[part])
+            self._integrate(inputs[part] - self._heard_at_rest, volleys[part], potentials[part])
             done += count
             self.step += count
         return potentials
@@ -110,13 +117,18 @@ class Integrator:
 
     def _couple(self, period: int) -> None:
         matrix = self._model.network.coupling[period]
+        heard = (matrix * self._resting_outputs[:, None]).sum(axis=0)
+        self._period, self._heard_at_rest = period, heard * self._is_balanced
+        self._set_edges(matrix)
+
+    def _set_edges(self, matrix: Values) -> None:
         padded = np.pad(matrix, ((0, 0), (0, -len(matrix) % lib.NM_LANES)))
         strengths = padded.reshape(len(matrix), -1, lib.NM_LANES).swapaxes(0, 1)
         groups, sources = np.nonzero(strengths.any(axis=2))
         fans = np.empty(len(sources), _FAN)
         fans["source"], fans["first_target"] = sources, groups * lib.NM_LANES
         fans["strengths"] = strengths[groups, sources]
-        self._period, self._fans = period, ffi.from_buffer("nm_fan[]", fans)
+        self._fans = ffi.from_buffer("nm_fan[]", fans)
         self._network.fans, self._network.fan_count = self._fans, len(fans)
 
 

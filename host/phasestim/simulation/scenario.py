@@ -39,6 +39,7 @@ _SLOW_TERMS = {
     "exhaustion": Feedback(-700, 30),
     "feedback_limit": 60,
     "first_exhaustion": 0.02,
+    "balanced": True,
 }
 _KINDS = {
     "spontaneous": _Defaults(4.49, 3.5, ("J07",), _SLOW_TERMS),
