@@ -65,3 +65,28 @@ def switching(seed, groups, stay_s=5, rate_hz=128, channels=9):
         samples[list(rows), span] += 3 * source[span]
     third_s = stay_s * len(groups) / 3
     return marked(samples, rate_hz, third_s, 2 * third_s)
+
+
+def discharging(
+    seed, lags_ms, shape="spike", hz=5, jitter_ms=0, rate_hz=256, onset_s=10, seizure_s=30, size=8
+):
+    """After onset, a regular discharge reaches each channel at its lag. `hz` may differ between channels."""
+    samples = background(seed, len(lags_ms), onset_s + seizure_s, rate_hz)
+    time_s = np.arange(samples.shape[1]) / rate_hz - onset_s
+    cycles = np.arange(-2, 30 * seizure_s)
+    wander_s = np.cumsum(np.random.default_rng([seed, 1]).normal(0, jitter_ms / 1000, len(cycles)))
+    for row, lag_ms, own_hz in zip(samples, lags_ms, np.broadcast_to(hz, len(lags_ms)), strict=True):
+        if lag_ms is not None:
+            turns = np.interp(time_s - lag_ms / 1000, cycles / own_hz + wander_s, cycles)
+            row += size * (time_s >= 0) * SHAPES[shape]((turns + 0.5) % 1 - 0.5)
+    return marked(samples, rate_hz, onset_s)
+
+
+SHAPES = {
+    "spike": lambda turns: np.exp(-((turns / 0.06) ** 2)),
+    "sine": lambda turns: np.cos(2 * np.pi * turns) / 2,
+    "biphasic": lambda turns: -2.3 * turns / 0.08 * np.exp(-((turns / 0.08) ** 2)),
+    "spike and wave": lambda turns: (
+        np.exp(-((turns / 0.05) ** 2)) - 0.5 * np.exp(-(((turns - 0.25) / 0.13) ** 2))
+    ),
+}

@@ -3,16 +3,17 @@
 import math
 import zlib
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
+from phasestim.analysis.directed.agreement import Agreement, agreement_of, describe_agreement
 from phasestim.analysis.directed.course import Course, time_course
-from phasestim.analysis.directed.events import find_events, reaches
+from phasestim.analysis.directed.events import reaches
+from phasestim.analysis.directed.evidence import Evidence, gather_evidence
 from phasestim.analysis.directed.file import FORMAT
-from phasestim.analysis.directed.network import DirectedNetwork, Evidence, build_network, gather_evidence
+from phasestim.analysis.directed.network import DirectedNetwork, build_network
 from phasestim.analysis.directed.settings import DirectedSettings
+from phasestim.analysis.directed.trains import Trains, find_trains
 from phasestim.analysis.periods import (
     Episode,
     Recordings,
@@ -22,8 +23,7 @@ from phasestim.analysis.periods import (
     at_most_rate,
     stretches_within,
 )
-from phasestim.dsp.filters import notch_mains
-from phasestim.errors import InputError
+from phasestim.errors import InputError, warn
 from phasestim.recording import Recording, align_recordings
 from phasestim.support.progress import Progress, no_progress
 
@@ -33,7 +33,7 @@ _HIGHEST_RATE_HZ = 2048
 _SHORTEST_PERIOD_S = 3
 _MOST_VALUES = 400_000_000
 _MOST_SURROGATE_COUNTS = 100_000_000
-_READ_VALUES = 2**22
+_BASELINE_OF_SITES_S = 30
 _MOST_TIMES = 1000
 _TRACED_PAIRS = 45  # All the pairs of the paper's ten channels.
 
@@ -65,6 +65,8 @@ class DirectedAnalysis:
     pooled: DirectedNetwork | None
     """From the counts after all the onsets together; None if the seizures differ in their channels."""
     skipped: tuple[Skipped, ...]
+    agreement: Agreement | None
+    """None unless several seizures were pooled."""
 
 
 def analyze_directed(
@@ -85,22 +87,28 @@ def analyze_directed(
 
     seizures, skipped = analyze_each(recordings, analyze)
     pooled = seizures[0].after if len(seizures) == 1 else None
+    agreement = None
     if len(totals) == 1 < len(seizures):
         pooled = build_network(*totals.popitem(), chosen)
-    return DirectedAnalysis(FORMAT, chosen, seizures, pooled, skipped)
+        agreement = agreement_of([seizure.after for seizure in seizures], pooled)
+        if not agreement.agrees:
+            warn(f"{describe_agreement(agreement)} Do not rely on the pooled focus and drivers.")
+    return DirectedAnalysis(FORMAT, chosen, seizures, pooled, skipped, agreement)
 
 
 def driver_sites(aligned: list[Recording], seed: int = 0) -> tuple[str, ...]:
-    """Return the drivers of the network pooled over one patient's seizures, the one that sends most first.
+    """Return the focus of the network pooled over one patient's seizures, and then its drivers.
 
-    The result is empty if no edge beats chance.
+    The result is empty if the network has no focus.
     """
     marked = [recording for recording in align_recordings(aligned) if recording.seizures]
     if not marked:
         raise InputError("Drivers are found in seizures, and none is marked. Pass --seizure ONSET:OFFSET.")
-    # Nothing before the onset bears on the drivers.
-    pooled = analyze_directed(marked, DirectedSettings(before_s=1, most_sets=1, seed=seed)).pooled
-    return pooled.control.drivers if pooled and pooled.control else ()
+    settings = DirectedSettings(before_s=_BASELINE_OF_SITES_S, most_sets=1, seed=seed)
+    pooled = analyze_directed(marked, settings).pooled
+    if pooled is None or pooled.focus is None:
+        return ()
+    return tuple(dict.fromkeys([pooled.focus, *(pooled.control.drivers if pooled.control else ())]))
 
 
 def _analyze_episode(
@@ -111,27 +119,28 @@ def _analyze_episode(
     rate_hz = recording.sampling_rate_hz
     start, onset, stop = _bounds(episode, settings)
     progress(f"{episode.name}: events", 0, 3)
-    earlier, heights_before_uv = _find_trains(recording, start, onset, settings)
-    later, heights_after_uv = _find_trains(recording, onset, stop, settings)
-    trains = [np.concatenate(parts) for parts in zip(earlier, later, strict=True)]
+    earlier = find_trains(recording, start, onset, settings) if start < onset else None
+    later = find_trains(recording, onset, stop, settings)
+    trains = list(map(np.append, earlier.events, later.events)) if earlier else later.events
     reach = reaches(trains, math.floor(settings.max_lag_ms * rate_hz / 1000), settings.lag_rule)
     if silent := [name for name, train in zip(recording.channels, trains, strict=True) if not len(train)]:
         notes.append(f"No event was found on {', '.join(silent)}.")
 
-    def evidence(first: int, last: int) -> Evidence:
+    def evidence(first: int, last: int, found: Trains, baseline: Trains | None) -> Evidence:
         inside = [(first <= train) & (train < last) for train in trains]
         own = [train[mask] - first for train, mask in zip(trains, inside, strict=True)]
         shifts = np.column_stack([_shifts(train, last - first, settings) for train in own])
-        return gather_evidence(own, list(map(np.compress, inside, reach)), last - first, rate_hz, shifts)
+        own_reach, growths = list(map(np.compress, inside, reach)), _growths(found, baseline)
+        return gather_evidence(own, own_reach, last - first, rate_hz, shifts, found, growths)
 
     before = None
-    if start < onset:
+    if earlier:
         progress(f"{episode.name}: before onset", 1, 3)
-        before = build_network(recording.channels, evidence(start, onset), settings)
+        before = build_network(recording.channels, evidence(start, onset, earlier, None), settings)
     elif episode.onset_s is not None:
         notes.append(f"There are less than {_SHORTEST_PERIOD_S} s before the onset, so it has no network.")
     progress(f"{episode.name}: after onset", 2, 3)
-    after_evidence = evidence(onset, stop)
+    after_evidence = evidence(onset, stop, later, earlier)
     after = build_network(recording.channels, after_evidence, settings)
     step = max(round(rate_hz / 2), (stop - start) // _MOST_TIMES)
     course = time_course(
@@ -149,8 +158,8 @@ def _analyze_episode(
         start_s=start / rate_hz,
         onset_s=episode.onset_s,
         end_s=stop / rate_hz,
-        heights_before_uv=heights_before_uv if before else None,
-        heights_after_uv=heights_after_uv,
+        heights_before_uv=earlier.heights_uv if earlier else None,
+        heights_after_uv=later.heights_uv,
         before=before,
         after=after,
         notes=tuple(notes),
@@ -185,32 +194,11 @@ def _bounds(episode: Episode, settings: DirectedSettings) -> tuple[int, int, int
     return start if recorded_s(start, onset) >= _SHORTEST_PERIOD_S else onset, onset, stop
 
 
-def _find_trains(
-    recording: Recording, start: int, stop: int, settings: DirectedSettings
-) -> tuple[list[np.ndarray], tuple[float, ...]]:
-    """Return each channel's event samples in one period, and the height that they had to reach."""
-    rate_hz, mains_hz = recording.sampling_rate_hz, recording.mains_hz()
-    width = max(2, round(settings.width_ms * rate_hz / 1000))
-    samples = np.full((len(recording.channels), stop - start), np.nan, np.float32)
-    for first, last in stretches_within(recording, start, stop):
-        offsets = recording.read(first, first + 1)  # Single precision has no digits to spare for them.
-        pieces = 1 + (last - first) // max(_READ_VALUES // len(samples), round(2 * rate_hz))
-        for a, b in pairwise(np.linspace(first, last, pieces + 1).astype(int)):
-            samples[:, a - start : b - start] = notch_mains(recording.read(a, b) - offsets, rate_hz, mains_hz)
-    heights_uv = tuple(
-        _spread(row, width) if settings.height_uv is None else settings.height_uv for row in samples
-    )
-    trains = [
-        start + find_events(row, height, width) for row, height in zip(samples, heights_uv, strict=True)
-    ]
-    return trains, heights_uv
-
-
-def _spread(row: np.ndarray, width: int) -> float:
-    """Return the robust standard deviation of the change over `width` samples, which drift does not move."""
-    change = row[width:] - row[:-width]
-    change = change[np.isfinite(change) & (change != 0)]
-    return float(median_abs_deviation(change, scale="normal")) if len(change) else 0.0
+def _growths(found: Trains, baseline: Trains | None) -> np.ndarray:
+    """Return one row of each channel's growth, in which one that was flat has none; or no row."""
+    if baseline is None:
+        return np.empty((0, len(found.events)))
+    return found.first_sizes_uv[None] / np.where(baseline.sizes_uv > 0, baseline.sizes_uv, np.inf)
 
 
 def _shifts(train: np.ndarray, length: int, settings: DirectedSettings) -> np.ndarray:

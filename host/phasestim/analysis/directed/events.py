@@ -120,6 +120,16 @@ def count_coincidences(trains: Sequence[np.ndarray], reach: Sequence[np.ndarray]
     return EventSynchronisation(follows.reshape(size, size), np.array([len(train) for train in trains]))
 
 
+def count_untied(trains: Sequence[np.ndarray], reach: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+    """Return `follows` without the ties, and its total with them."""
+    size, total = len(trains), 0.0
+    follows = np.zeros(size * size)
+    for _, cells, shares in _coincidences(trains, reach):
+        follows += np.bincount(cells[shares == 1], minlength=size * size)
+        total += shares.sum()
+    return follows.reshape(size, size), total
+
+
 def running_coincidences(
     trains: Sequence[np.ndarray], reach: Sequence[np.ndarray], times: np.ndarray
 ) -> EventSynchronisation:

@@ -1,20 +1,24 @@
 """From counts of events to a directed network, with its focus and its control."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from phasestim.analysis.directed.control import focus, network_control
-from phasestim.analysis.directed.events import EventSynchronisation, count_coincidences, network_strength
+from phasestim.analysis.directed.events import EventSynchronisation, network_strength
+from phasestim.analysis.directed.evidence import Evidence, pair_p_values, time_leaders
+from phasestim.analysis.directed.influence import indirect_leads, wrapped_leads
 from phasestim.analysis.directed.settings import DirectedSettings
+from phasestim.analysis.directed.timing import Timings
 
 __all__ = ["ChannelControl", "DirectedNetwork", "Edge"]
 
 Names = tuple[str, ...]
 
 _WEIGHT_GAIN = 1000
+_FIRM_SHARE = 0.5
+_DISCHARGE_GROWTH = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Edge:
     direction: float
     lead: float
     p_value: float
+    lag_ms: float
 
 
 @dataclass(frozen=True)
@@ -62,49 +67,18 @@ class DirectedNetwork:
     edges: tuple[Edge, ...]
     """Heaviest first."""
     published_edge_count: int
-    """Edges by the count alone, before the surrogate test."""
+    """Edges by the count alone, before the tests."""
+    indirect_edge_count: int
+    """Leads that passed the tests, and were left out because a third channel explains them."""
     focus: str | None
+    starts_at: str | None
+    """The only channel that discharges in the first seconds, if there is one. Unless led, it is the focus."""
     isolated: Names
     control: ChannelControl | None
     """None if there is no edge."""
     counts: EventSynchronisation = field(repr=False)
     p_values: np.ndarray = field(repr=False)
     weights: np.ndarray = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Counts in a period and in its surrogates. Those of several seizures add up."""
-
-    duration_s: float
-    counts: EventSynchronisation
-    untied: np.ndarray
-    """(draw, a, b): the events of b strictly after one of a. The first draw is the real one."""
-    chance_coincidences: float
-
-    def __add__(self, other: "Evidence") -> "Evidence":
-        follows = self.counts.follows + other.counts.follows
-        return Evidence(
-            self.duration_s + other.duration_s,
-            EventSynchronisation(follows, self.counts.event_counts + other.counts.event_counts),
-            self.untied + other.untied,
-            self.chance_coincidences + other.chance_coincidences,
-        )
-
-
-def gather_evidence(
-    trains: Sequence[np.ndarray], reach: Sequence[np.ndarray], length: int, rate_hz: float, shifts: np.ndarray
-) -> Evidence:
-    """Count among events at times 0 to `length`, and again for each row of (surrogate, channel) `shifts`."""
-    untied = np.empty((1 + len(shifts), len(trains), len(trains)), np.float32)
-    ties_only = [np.zeros_like(allowed) for allowed in reach]
-    totals = []
-    for draw, row in zip(untied, [np.zeros_like(shifts[0]), *shifts], strict=True):
-        moved = [(train + shift) % length for train, shift in zip(trains, row, strict=True)]
-        follows = count_coincidences(moved, reach).follows
-        draw[:] = follows - count_coincidences(moved, ties_only).follows
-        totals.append(follows.sum())
-    return Evidence(length / rate_hz, count_coincidences(trains, reach), untied, float(np.mean(totals[1:])))
 
 
 def edge_weight(counts: EventSynchronisation) -> np.ndarray:
@@ -115,20 +89,30 @@ def edge_weight(counts: EventSynchronisation) -> np.ndarray:
 def build_network(channels: Names, evidence: Evidence, settings: DirectedSettings) -> DirectedNetwork:
     counts = evidence.counts
     strength, direction, lead = counts.strength, counts.direction, counts.lead
-    p_values = _pair_p_values(evidence)
     published = lead > settings.edge_count
-    kept = published if settings.edge_rule == "published" else published & (p_values <= settings.level)
+    timings = time_leaders(evidence, published)
+    p_values = pair_p_values(evidence, timings, settings)
+    is_tested = settings.edge_rule == "tested"
+    leads = kept = published
+    if is_tested:
+        passed = published & (p_values <= settings.level)
+        leads = passed & ~wrapped_leads(passed, evidence.events, timings)
+        kept = leads if settings.keep_indirect else leads & ~indirect_leads(leads, evidence.events, timings)
     weights = np.where(kept, edge_weight(counts), 0)
     edges = (
         Edge(
             channels[a],
             channels[b],
             *(float(m[a, b]) for m in (weights, strength, direction, lead, p_values)),
+            lag_ms=1000 * timings[a, b].lag_s,
         )
-        for a, b in np.argwhere(kept)
+        for a, b in np.argwhere(kept).tolist()
     )
     connected = (kept | kept.T).sum(axis=0) > 0
-    leader = focus(weights)
+    first = _first_to_discharge(evidence.growths) if is_tested else None
+    leader = _source(np.where(leads, edge_weight(counts), 0), timings) if is_tested else focus(weights)
+    if first is not None and not leads[:, first].any():
+        leader = first
     return DirectedNetwork(
         channels=channels,
         duration_s=evidence.duration_s,
@@ -136,30 +120,40 @@ def build_network(channels: Names, evidence: Evidence, settings: DirectedSetting
         chance_strength=float(network_strength(np.array(evidence.chance_coincidences), counts.event_counts)),
         edges=tuple(sorted(edges, key=lambda edge: -edge.weight)),
         published_edge_count=int(published.sum()),
+        indirect_edge_count=int(leads.sum() - kept.sum()),
         focus=None if leader is None else channels[leader],
+        starts_at=None if first is None else channels[first],
         isolated=tuple(channels[node] for node in np.flatnonzero(~connected)),
-        control=None if leader is None else _control(channels, weights, connected, settings.most_sets),
+        control=_control(channels, weights, connected, settings.most_sets) if kept.any() else None,
         counts=counts,
         p_values=p_values,
         weights=weights,
     )
 
 
-def _pair_p_values(evidence: Evidence) -> np.ndarray:
-    """Test each pair's lead against the surrogates of all pairs, then control the false discovery rate."""
-    size = len(evidence.counts.follows)
-    a, b = np.triu_indices(size, 1)
-    ahead, behind = evidence.untied[:, a, b], evidence.untied[:, b, a]
-    # Scaled as in a sign test, or events that merely coincide often would seem to have a direction.
-    scores = np.abs(ahead - behind) / np.sqrt(np.maximum(ahead + behind, 1))
-    # Two steady rhythms keep their order at any shift, so such a pair's scores spread more.
-    scores /= np.maximum(np.sqrt((scores**2).mean(axis=0)), 1)
-    null = np.sort(scores[1:], axis=None)
-    p_values = np.ones((size, size))
-    p_values[a, b] = p_values[b, a] = false_discovery_control(
-        (1 + len(null) - np.searchsorted(null, scores[0])) / (1 + len(null))
-    )
-    return p_values
+def _source(weights: np.ndarray, timings: Timings) -> int | None:
+    """Start at the node that leads most others, and go upstream for as long as another firmly leads it.
+
+    In a rhythm the way may close into a ring. The source is then the node that follows the longest pause.
+    """
+    node = focus(weights)
+    pauses_s: dict[int, float] = {}
+    while node is not None and node not in pauses_s:
+        firm = np.flatnonzero(weights[:, node] > _FIRM_SHARE * weights[node].max()).tolist()
+        if not firm:
+            return node
+        pause_s, nearest = min((timings[leader, node].lag_s, leader) for leader in firm)
+        pauses_s[node], node = pause_s, nearest
+    return max(pauses_s, key=pauses_s.__getitem__, default=None)
+
+
+def _first_to_discharge(growths: np.ndarray) -> int | None:
+    """Return the channel that typically grows far more than any other at the onset."""
+    if not len(growths):
+        return None
+    typical = np.median(growths, axis=0)
+    second, first = np.argsort(typical)[-2:]
+    return int(first) if typical[first] >= _DISCHARGE_GROWTH * max(typical[second], 1) else None
 
 
 def _control(channels: Names, weights: np.ndarray, connected: np.ndarray, most_sets: int) -> ChannelControl:

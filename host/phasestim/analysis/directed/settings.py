@@ -8,6 +8,7 @@ from phasestim.errors import InputError
 
 LagRule = Literal["local", "global"]
 EdgeRule = Literal["tested", "published"]
+Polarity = Literal["auto", "positive", "negative"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,11 +18,17 @@ class DirectedSettings:
     width_ms: float = 39.0
     """The paper's M: 10 samples at its 256 Hz."""
     height_uv: float | None = None
-    """The paper's h. None takes each channel's own spread in each period."""
+    """The paper's h. None takes each channel's own, in each period."""
+    polarity: Polarity = "auto"
+    """Which peaks are events: each channel's sharper ones, or maxima as in the paper, or minima."""
     lag_rule: LagRule = "local"
     max_lag_ms: float = 100.0
+    min_lag_ms: float = 2.0
+    """A shorter lag, or one below three quarters of a sample, is no lag."""
     edge_rule: EdgeRule = "tested"
-    """An edge needs a lead above `edge_count`, and unless this is "published" must beat the surrogates."""
+    """An edge needs a lead above `edge_count`, and unless this is "published" must pass the tests."""
+    keep_indirect: bool = False
+    """Keep the edges that a third channel explains."""
     edge_count: float = 10.0
     before_s: float = 120.0
     after_s: float | None = None
@@ -38,11 +45,11 @@ class DirectedSettings:
         period = (1, LONGEST_PERIOD_S)
         check_ranges(self, width_ms=(0.1, 2000), height_uv=(0, 1e9), max_lag_ms=(0.1, 2000))
         check_ranges(self, edge_count=(0, 1e9), before_s=period, after_s=period, rate_window_s=period)
-        check_ranges(self, shift_s=period)
+        check_ranges(self, shift_s=period, min_lag_ms=(0, 2000))
         check_counts(self, most_sets=(1, 10_000))
         check_test(self)
-        for name, choices in (("lag_rule", get_args(LagRule)), ("edge_rule", get_args(EdgeRule))):
-            if getattr(self, name) not in choices:
+        for name, kind in (("lag_rule", LagRule), ("edge_rule", EdgeRule), ("polarity", Polarity)):
+            if getattr(self, name) not in (choices := get_args(kind)):
                 raise InputError(
                     f"{option_label(name)} must be {' or '.join(choices)}, not {getattr(self, name)!r}."
                 )

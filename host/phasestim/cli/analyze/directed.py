@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.analysis.directed.settings import DirectedSettings, EdgeRule, LagRule
+from phasestim.analysis.directed.settings import DirectedSettings, EdgeRule, LagRule, Polarity
 from phasestim.cli.analyze.group import (
     OutOption,
     SurrogatesOption,
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from phasestim.analysis.directed.network import DirectedNetwork
 
 _DEFAULT = DirectedSettings()
+_TERMS = """\
+Q: the share of events (sharp peaks) that channels have in common, from 0 to 1.
+chance: Q with the channels shifted in time.
+edge A -> B: A's events come before B's, by more than chance. focus: where the edges start from.
+drivers: the fewest channels that could steer the network along the paths; one, with the links to add.
+sensors: the fewest channels from which it could be observed.
+rank N of M: they steer, or observe, N of the M channels that have an edge (Kalman's condition)."""
 
 
 def register_analysis(group: typer.Typer) -> None:
@@ -42,15 +49,25 @@ def _directed(
     ] = _DEFAULT.width_ms,
     height_uv: Annotated[
         float | None,
-        typer.Option(metavar="UV", help="An event's least height. Default: the channel's spread."),
+        typer.Option(metavar="UV", help="An event's least height. Default: the channel's own."),
     ] = None,
+    polarity: Annotated[
+        Polarity,
+        typer.Option(help="Events are each channel's sharper peaks, or maxima as published, or minima."),
+    ] = _DEFAULT.polarity,
     lag_rule: Annotated[
         LagRule, typer.Option(help="Bound the lag by the gaps next to two events, or by the smallest of all.")
     ] = _DEFAULT.lag_rule,
     max_lag_ms: Annotated[float, typer.Option(metavar="MS", help="The longest lag.")] = _DEFAULT.max_lag_ms,
+    min_lag_ms: Annotated[
+        float, typer.Option(metavar="MS", help="The shortest lag of an edge.")
+    ] = _DEFAULT.min_lag_ms,
     edge_rule: Annotated[
-        EdgeRule, typer.Option(help="Whether an edge must beat the surrogates as well as the count.")
+        EdgeRule, typer.Option(help="Whether an edge must pass the tests as well as the count.")
     ] = _DEFAULT.edge_rule,
+    keep_indirect: Annotated[
+        bool, typer.Option("--keep-indirect", help="Keep the edges that a third channel explains.")
+    ] = False,
     edge_count: Annotated[
         float, typer.Option(metavar="N", help="The lead, in events, that an edge must pass.")
     ] = _DEFAULT.edge_count,
@@ -75,6 +92,9 @@ def _directed(
     settings = DirectedSettings(
         width_ms=width_ms,
         height_uv=height_uv,
+        polarity=polarity,
+        min_lag_ms=min_lag_ms,
+        keep_indirect=keep_indirect,
         lag_rule=lag_rule,
         max_lag_ms=max_lag_ms,
         edge_rule=edge_rule,
@@ -104,6 +124,7 @@ def _directed(
 
 
 def _summary(result: "DirectedAnalysis") -> str:
+    from phasestim.analysis.directed.agreement import describe_agreement
     from phasestim.analysis.periods import episode_name
 
     lines = []
@@ -121,7 +142,9 @@ def _summary(result: "DirectedAnalysis") -> str:
         lines.append(
             "The seizures differ in their channels, so none are pooled. To pool them, give --channels."
         )
-    return "\n".join(lines).rstrip()
+    if result.agreement:
+        lines.append(describe_agreement(result.agreement))
+    return "\n".join(["\n".join(lines).rstrip(), "", _TERMS])
 
 
 def _describe(period: str, network: "DirectedNetwork") -> list[str]:
@@ -131,19 +154,21 @@ def _describe(period: str, network: "DirectedNetwork") -> list[str]:
         f"by the published count alone {network.published_edge_count}"
     )
     control = network.control
+    led = sum(edge.source == network.focus for edge in network.edges)
+    alone = ", and alone discharges at the onset" if network.focus == network.starts_at else ""
+    focus = f"{network.focus}, which leads {led}{alone}"
     if control is None:
-        return [head]
+        return [head, f"  {'focus':<13}{focus}"] if network.focus else [head]
 
     def choice(sets: tuple[tuple[str, ...], ...], complete: bool, rank: int) -> str:
         count = f"one of {len(sets)} sets" if complete else f"one of more than {len(sets)} sets"
         unique = complete and len(sets) == 1
         return f"({'the only set' if unique else count}; rank {rank} of {control.node_count})"
 
-    led = sum(edge.source == network.focus for edge in network.edges)
     driving = choice(control.driver_sets, control.all_driver_sets_listed, control.controllability_rank)
     sensing = choice(control.sensor_sets, control.all_sensor_sets_listed, control.observability_rank)
     rows = {
-        "focus": f"{network.focus}, which leads {led}",
+        "focus": focus,
         "heaviest": listed([f"{edge.source} -> {edge.target}" for edge in network.edges], 4),
         "drivers": f"{listed(control.drivers)} {driving}",
         "paths": listed([" -> ".join(path) for path in control.paths], 4),
