@@ -30,6 +30,7 @@ class Commands:
         self._controller = controller
         self._last_crash = last_crash
         self._load = load
+        controller.log_boot(last_crash)
         self._upload: bytearray | None = None
         self._uploaded = 0
         self.uptime_s = 0
@@ -55,6 +56,9 @@ class Commands:
             protocol.WATCH: self._watch,
             protocol.LOCK_HEAP: self._lock_heap,
             protocol.CUT_POWER: self._cut_power,
+            protocol.TEST_BURST: self._test_burst,
+            protocol.EVENTS_EXTENT: self._log_extent,
+            protocol.CLEAR_LOG: self._clear_log,
         }
 
     def carry_out(self, kind: int) -> int:
@@ -73,11 +77,13 @@ class Commands:
         return get30(request.buffer, offset)
 
     def _hello(self) -> int:
-        self._upload = None
+        self._drop_upload()
         self.lock_heap = False
         self._controller.storage.cut_after_bytes = -1
         self._controller.watch.stop()
         self._controller.end_replay()
+        if self._link.request.payload_bytes == 8:
+            self._controller.log.set_calendar(self._word(0), self._word(1))
         reply = self._link.reply
         put30(reply, HEADER_BYTES, self._board.request_bytes)
         put30(reply, HEADER_BYTES + 4, self._board.reply_bytes)
@@ -103,10 +109,13 @@ class Commands:
             slot = controller.plans.slots.slot
         elif item == protocol.ITEM_DESCRIPTION:
             slot = controller.descriptions.slot
-        elif item == protocol.ITEM_LIVE_LEDGER:
-            slot = controller.live_ledger.slots.slot
-        elif item == protocol.ITEM_REPLAY_LEDGER:
-            slot = controller.replay_ledger.slots.slot
+        elif item in (protocol.ITEM_LIVE_LEDGER, protocol.ITEM_REPLAY_LEDGER):
+            ledger = controller.live_ledger if item == protocol.ITEM_LIVE_LEDGER else controller.replay_ledger
+            slot = ledger.slot
+            count = max(0, min(count, RECORD_HEADER_BYTES + protocol.LEDGER_BYTES + 4 - offset))
+            offset += ledger.offset if count else 0
+        elif 0 <= item - protocol.ITEM_EVENTS < controller.log.pages:
+            slot = item
         elif 0 <= place < protocol.LIVE_LOG_ENTRIES + protocol.REPLAY_LOG_ENTRIES:
             slot = LOG_SLOTS + place
         else:
@@ -117,12 +126,18 @@ class Commands:
             slot, offset, memoryview(self._link.reply)[HEADER_BYTES : HEADER_BYTES + count]
         )
 
-    def _upload_begin(self) -> int:
+    def _drop_upload(self) -> None:
         self._upload = None
+        self._controller.journal.has_room = True
+
+    def _upload_begin(self) -> int:
+        self._drop_upload()
         self._controller.require_disarmed()
         size = self._word(0)
         if size > protocol.MAX_IMAGE_BYTES + protocol.MAX_LEGEND_BYTES:
             refuse(protocol.BAD_REQUEST, "the upload is too large")
+        self._controller.journal.flush()
+        self._controller.journal.has_room = False
         heap.collect()
         self._upload = self._controller.storage.new_record(size)
         self._uploaded = 0
@@ -139,7 +154,7 @@ class Commands:
 
     def _take_upload(self) -> bytearray:
         record = self._upload
-        self._upload = None
+        self._drop_upload()
         if record is None or RECORD_HEADER_BYTES + self._uploaded + 4 != len(record):
             refuse(protocol.BAD_REQUEST, "the upload is incomplete")
         if not self._controller.storage.still_holds(record):
@@ -210,7 +225,7 @@ class Commands:
             taken += stream.take(frames, offset + taken * stream.frame_bytes, count - taken)
             size += stream.core.record_into(reply, HEADER_BYTES + size)
             if journal.ready:
-                journal.write_ready()
+                journal.write_oldest()
         put30(reply, HEADER_BYTES, taken)
         return size
 
@@ -233,7 +248,25 @@ class Commands:
         duration_ms = self._word(0)
         if duration_ms > protocol.MAX_ARMED_MS:
             refuse(protocol.BAD_REQUEST, "the time is too long")
+        self._drop_upload()
         self._controller.arm(duration_ms)
+        return 0
+
+    def _test_burst(self) -> int:
+        if self._word(0) != protocol.TEST_CONFIRMED:
+            refuse(protocol.BAD_REQUEST, "a test burst must be confirmed")
+        self._controller.test_burst()
+        return 0
+
+    def _log_extent(self) -> int:
+        live = self._controller.live
+        words = self._controller.log.extent() + (1 if live and live.bursts and live.bursts.running else 0,)
+        for index, word in enumerate(words):
+            put30(self._link.reply, HEADER_BYTES + 4 * index, word)
+        return 4 * len(words)
+
+    def _clear_log(self) -> int:
+        self._controller.log.clear(self._word(0))
         return 0
 
     def _disarm(self) -> int:

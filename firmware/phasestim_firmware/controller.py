@@ -1,7 +1,8 @@
 """What the board is doing: idle, replaying or live, and every change between them."""
 
 from . import heap, protocol
-from .boards.base import Board
+from .boards.base import PAGE_BYTES, Board
+from .events import EventLog
 from .journal import Journal
 from .ledger import Ledger
 from .live import Live
@@ -23,6 +24,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_SNIPPET_PAGES = 3
+_MOST_EVENT_PAGES = 256
+
+
+def share_flash(room_bytes: int) -> "tuple[int, int, int]":
+    """How many live snippets, replay snippets and pages of events a board keeps."""
+    pages = room_bytes // PAGE_BYTES
+    live, replay = (protocol.LIVE_LOG_ENTRIES, protocol.REPLAY_LOG_ENTRIES) if pages >= 192 else (8, 2)
+    return live, replay, max(4, min(pages - _SNIPPET_PAGES * (live + replay), _MOST_EVENT_PAGES))
+
 
 class Controller:
     """There is one core, so at most one of `live` and `replay` is set."""
@@ -31,7 +42,10 @@ class Controller:
         self._board = board
         self.storage = storage = Storage(board)
         # The lasting buffers come first, so that plans come and go in one unbroken stretch of heap.
-        self.journal = Journal(storage)
+        live_snippets, replay_snippets, event_pages = share_flash(board.log_room_bytes)
+        self.journal = Journal(storage, live_snippets, replay_snippets)
+        storage.make_room = self.journal.trim
+        self.log = EventLog(storage, event_pages)
         self.watch = Watch(board.reply_bytes)
         self.live_ledger = Ledger(storage, LIVE_LEDGER_SLOTS)
         self.replay_ledger = Ledger(storage, REPLAY_LEDGER_SLOTS)
@@ -42,6 +56,13 @@ class Controller:
         self.replay: Stream | None = None
         self.counters = Counters()
         self.live_problem = ""
+
+    def log_boot(self, crash: str) -> None:
+        plan = self.plans.plan
+        cause = "crash" if crash else self._board.reset_cause()
+        self.log.note_plan(protocol.LOG_BOOT, plan.crc if plan else b"", cause)
+        if crash:
+            self.log.note(protocol.LOG_CRASH, crash)
 
     def start_live(self) -> None:
         """Start sensing, disarmed, if the board can; `live_problem` says why if it cannot."""
@@ -67,22 +88,38 @@ class Controller:
             except (ValueError, OSError, MemoryError) as error:
                 self._board.outputs_low()
                 self.live_problem = str(error) or "the board is out of memory"
+                self.log.note(protocol.LOG_FAULT, self.live_problem)
                 return
             finally:
                 heap.pack_tightly(False)
-            self.live = Live(self.storage, plan, hardware, self.live_ledger, self.journal, self.watch)
+            self.live = Live(self, plan, hardware)
             self.counters = self.live.stream.counters
             self.live_problem = ""
 
-    def stop(self) -> None:
+    def stop(self, reason: str = "the host stopped the firmware") -> None:
         """Become idle, with the outputs low and the ledger and log written."""
         live, replay = self.live, self.replay
         self.live = self.replay = None
         self.watch.stop()
         if live:
-            live.close()
+            live.stop(reason)
+            live.stream.close()
         if replay:
             replay.close()
+            if replay.ledger:
+                self.log.begin(protocol.LOG_REPLAY)
+                self.log.put(replay.counters.detections)
+                self.log.put(replay.counters.therapies)
+                self.log.end()
+
+    def abandon(self) -> None:
+        """After a crash, with the outputs low: stop live input, and log what can still be told."""
+        live, self.live = self.live, None
+        if live:
+            try:
+                live.stop("the firmware crashed")
+            except Exception:  # whatever crashed it may be in the way here too
+                return
 
     def is_armed(self) -> bool:
         return self.live is not None and self.live.armed
@@ -95,19 +132,26 @@ class Controller:
             refuse(protocol.CANNOT_ARM, self.live_problem)
         self.live.arm(duration_ms)
 
+    def test_burst(self) -> None:
+        self.require_disarmed()
+        self.plans.require()
+        if self.live is None:
+            refuse(protocol.CANNOT_FIRE, self.live_problem)
+        self.live.test_burst()
+
     def disarm(self) -> None:
         if self.live:
-            self.live.disarm("the host asked")
+            self.live.disarm(protocol.HOST_ASKED)
         self._board.outputs_low()
 
     def begin_replay(self, scratch: bool) -> Stream:
         self.require_disarmed()
         plan = self.plans.require()
-        self.stop()
+        self.stop("a replay began")
         if scratch:
-            self.replay = Stream(plan, None, None, False)
+            self.replay = Stream(plan, None, None, None)
         else:
-            self.replay = Stream(plan, self.replay_ledger, self.journal, False)
+            self.replay = Stream(plan, self.replay_ledger, self.journal, None)
         self.replay.core.allow_therapy(True)
         self.counters = self.replay.counters
         self.live_problem = "a replay is running"
@@ -124,21 +168,24 @@ class Controller:
         description = self._description()
         if description and not record[RECORD_OPTIONS] & protocol.REPLAY_ONLY:
             self._check_live(description, image_of(record))
-        self.stop()
+        self.stop("a plan came")
         self.plans.replace(record, force)
+        self.log.note_plan(protocol.LOG_PLAN, self.plans.require().crc)
 
     def erase_plan(self) -> None:
         self.require_disarmed()
-        self.stop()
+        self.stop("the plan was erased")
         self.plans.erase()
+        self.log.note_plan(protocol.LOG_PLAN, b"")
 
     def store_description(self, record: bytearray) -> None:
         self.require_disarmed()
         description = bytes(record[RECORD_HEADER_BYTES : len(record) - 4])
         if description:
             self._check_live(description, None)
-        self.stop()
+        self.stop("a board description came")
         self.descriptions.save_twice(record)
+        self.log.note(protocol.LOG_DESCRIPTION)
 
     def resume(self) -> None:
         """After an attempt to store something, run on whatever storage now holds."""

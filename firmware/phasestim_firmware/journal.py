@@ -1,11 +1,18 @@
-"""The persistent log: each detection and therapy, with a short stretch of signal around it.
+"""Snippets: a short stretch of signal around each detection and therapy.
 
 Entries are built in memory and written when the stream says that a pause does least harm.
 """
 
-from . import protocol
+from . import heap, protocol
 from .buffers import add30, get30, move, put30
-from .storage import LOG_SLOTS, RECORD_GENERATION, RECORD_HEADER_BYTES, Storage, is_newer, record_buffer
+from .storage import (
+    LOG_SLOTS,
+    RECORD_GENERATION,
+    RECORD_HEADER_BYTES,
+    RECORD_OWNER_WORD,
+    Storage,
+    is_newer,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,9 +31,11 @@ _BODY = RECORD_HEADER_BYTES + protocol.ENTRY_HEADER_BYTES
 
 
 class _Ring:
-    """A run of slots in which each new entry replaces the oldest."""
+    """A run of slots in which each new entry replaces the oldest. A small flash keeps fewer than `size`."""
 
-    def __init__(self, storage: Storage, first_slot: int, size: int) -> None:
+    def __init__(self, storage: Storage, first_slot: int, size: int, kept: int) -> None:
+        self.kept = min(kept, size)
+        self.held = 0
         self.first_slot = first_slot
         self.size = size
         self.newest = size - 1
@@ -34,6 +43,7 @@ class _Ring:
         seen = False
         for place in range(size):
             header = storage.header(first_slot + place)
+            self.held += header is not None
             if header and (not seen or is_newer(get30(header, RECORD_GENERATION), self.generation)):
                 self.newest = place
                 self.generation = get30(header, RECORD_GENERATION)
@@ -43,13 +53,17 @@ class _Ring:
 class Journal:
     """Live input and replays have a ring each, so that a replay cannot push out a live entry."""
 
-    def __init__(self, storage: Storage) -> None:
+    def __init__(self, storage: Storage, kept_live: int, kept_replay: int) -> None:
         self._storage = storage
-        self._live_ring = _Ring(storage, LOG_SLOTS, protocol.LIVE_LOG_ENTRIES)
-        self._replay_ring = _Ring(storage, LOG_SLOTS + protocol.LIVE_LOG_ENTRIES, protocol.REPLAY_LOG_ENTRIES)
+        self._live_ring = _Ring(storage, LOG_SLOTS, protocol.LIVE_LOG_ENTRIES, kept_live)
+        self._replay_ring = _Ring(
+            storage, LOG_SLOTS + protocol.LIVE_LOG_ENTRIES, protocol.REPLAY_LOG_ENTRIES, kept_replay
+        )
         self._history = bytearray(_SIGNAL_BYTES * 3 // 4)
-        entry_bytes = protocol.ENTRY_HEADER_BYTES + protocol.MAX_LEGEND_BYTES + _SIGNAL_BYTES
-        self._drafts = [record_buffer(entry_bytes) for _ in range(_DRAFTS)]
+        size = _BODY + protocol.MAX_LEGEND_BYTES + _SIGNAL_BYTES + 4
+        self._drafts = [storage.plan_room[size * index : size * (index + 1)] for index in range(_DRAFTS)]
+        self.has_room = True
+        """The drafts borrow the room in which plans are uploaded."""
         self._filled = 0
         self.dropped = 0
         self.ready = 0
@@ -67,13 +81,14 @@ class Journal:
         self._history_bytes = size * (frames * 3 // 4)
         self._signal_start = _BODY + len(plan.legend)
         self._head = self._held = self._wanted = self._filled = self._oldest = self.ready = 0
-        for draft in self._drafts:
-            _put(draft, protocol.ENTRY_RUN, add30(self._ring.generation, 1))
-            _put(draft, protocol.ENTRY_RATE_HZ, plan.rate_hz)
-            _put(draft, protocol.ENTRY_CHANNELS, plan.channels)
-            _put(draft, protocol.ENTRY_LEGEND_BYTES, len(plan.legend))
-            move(draft, RECORD_HEADER_BYTES + protocol.ENTRY_PLAN_CRC, plan.crc, 0, 4)
-            move(draft, _BODY, plan.legend, 0, len(plan.legend))
+        self._heading = heading = bytearray(self._signal_start)
+        put30(heading, RECORD_OWNER_WORD, protocol.ENTRY_IS_LOGGED)
+        _put(heading, protocol.ENTRY_RUN, add30(self._ring.generation, 1))
+        _put(heading, protocol.ENTRY_RATE_HZ, plan.rate_hz)
+        _put(heading, protocol.ENTRY_CHANNELS, plan.channels)
+        _put(heading, protocol.ENTRY_LEGEND_BYTES, len(plan.legend))
+        move(heading, RECORD_HEADER_BYTES + protocol.ENTRY_PLAN_CRC, plan.crc, 0, 4)
+        move(heading, _BODY, plan.legend, 0, len(plan.legend))
 
     def add_signal(self, buffer: "Any", offset: int, count: int) -> None:
         """Take `count` bytes of whole frames."""
@@ -99,10 +114,11 @@ class Journal:
         """Begin an entry for events at the end of the signal so far."""
         if self._filled:
             self._finish()
-        if self.ready == _DRAFTS or not self._spend_allowance(frames_low):
+        if self.ready == _DRAFTS or not self.has_room or not self._spend_allowance(frames_low):
             self.dropped = add30(self.dropped, 1)
             return
         draft = self._open_draft()
+        move(draft, 0, self._heading, 0, self._signal_start)
         _put(draft, protocol.ENTRY_EVENTS, events)
         _put(draft, protocol.ENTRY_FRAMES_LOW, frames_low)
         _put(draft, protocol.ENTRY_FRAMES_HIGH, frames_high)
@@ -117,23 +133,46 @@ class Journal:
         """Whether the next event would find no room."""
         return self.ready == _DRAFTS
 
-    def write_ready(self) -> None:
-        """Write the complete entries. One that cannot be written is counted as dropped."""
-        ring = self._ring
+    def flush(self) -> None:
+        """Write all that there is."""
+        self.break_signal()
         while self.ready:
-            draft = self._drafts[self._oldest]
-            self._oldest = (self._oldest + 1) % _DRAFTS
-            self.ready -= 1
-            ring.newest = (ring.newest + 1) % ring.size
-            ring.generation = add30(ring.generation, 1)
-            signal_bytes = get30(draft, RECORD_HEADER_BYTES + protocol.ENTRY_FRAME_COUNT) * self._frame_bytes
-            length = self._signal_start - RECORD_HEADER_BYTES + signal_bytes
-            try:
-                self._storage.write(ring.first_slot + ring.newest, draft, ring.generation, length, False)
-            except OSError:
-                self.dropped = add30(self.dropped, 1)
+            self.write_oldest()
 
-    def _open_draft(self) -> bytearray:
+    def write_oldest(self) -> None:
+        """Write one complete entry. If that fails, it is counted as dropped."""
+        ring, draft = self._ring, self._drafts[self._oldest]
+        self._oldest = (self._oldest + 1) % _DRAFTS
+        self.ready -= 1
+        ring.newest = (ring.newest + 1) % ring.size
+        ring.held = min(ring.held + 1, ring.size)
+        ring.generation = add30(ring.generation, 1)
+        signal_bytes = get30(draft, RECORD_HEADER_BYTES + protocol.ENTRY_FRAME_COUNT) * self._frame_bytes
+        length = self._signal_start - RECORD_HEADER_BYTES + signal_bytes
+        # Twice, so that the log of a firmware that kept more shrinks as new entries come.
+        self.trim()
+        self.trim()
+        try:
+            self._storage.write(ring.first_slot + ring.newest, draft, ring.generation, length, False)
+        except OSError:
+            self.dropped = add30(self.dropped, 1)
+
+    def trim(self) -> bool:
+        """Delete the oldest entry of a ring that holds more than it should keep; False if none does."""
+        ring = self._replay_ring if self._replay_ring.held > self._replay_ring.kept else self._live_ring
+        if ring.held <= ring.kept:
+            return False
+        ring.held -= 1
+        was_locked = heap.set_locked(False)
+        try:
+            self._storage.replace(ring.first_slot + (ring.newest - ring.held) % ring.size, b"", False)
+        except OSError:
+            return False
+        finally:
+            heap.set_locked(was_locked)
+        return True
+
+    def _open_draft(self) -> memoryview:
         return self._drafts[(self._oldest + self.ready) % _DRAFTS]
 
     def _extend(self, buffer: "Any", offset: int, count: int) -> None:
@@ -160,5 +199,5 @@ class Journal:
         return True
 
 
-def _put(draft: bytearray, field: int, value: int) -> None:
+def _put(draft: "Any", field: int, value: int) -> None:
     put30(draft, RECORD_HEADER_BYTES + field, value)

@@ -1,100 +1,117 @@
-"""Live input: front end -> core -> trigger. This is the only module that can start a burst."""
+"""Live input: front end -> core -> bursts, and what arms and disarms the board."""
 
-from . import core_words
-from .boards.base import FAULT_LEAD_OFF, FAULT_STALLED, elapsed_ms
-from .core_words import FLAG_BLANKED, FLAG_SEIZURE, FLAG_THERAPY
-from .protocol import CANNOT_ARM, TIME_IS_UP
+from . import core_words, protocol
+from .boards.base import FAULT_STALLED, elapsed_ms
+from .bursts import Bursts
+from .core_words import FLAG_SEIZURE, FLAG_THERAPY, FLAG_WITHHELD
+from .findings import Findings
 from .refusal import refuse
 from .stream import Stream
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .boards.base import FrontEnd, Trigger
-    from .journal import Journal
-    from .ledger import Ledger
+    from .controller import Controller
     from .plans import LoadedPlan
-    from .storage import Storage
-    from .watch import Watch
 
-_BLOCK_BYTES = 1024
+_BLOCK_BYTES = 2048
 _BLOCKS_PER_TURN = 4
 _STALL_MS = 250
-# A flash write stops interrupts; the frames that it cost are reported within this time.
+_BURST_REST_MS = 20
+# A flash write stops interrupts, so the input may look stalled just after one.
 _WRITE_AFTERMATH_MS = 100
-_LOG_PATIENCE_S = 60
+# The longest job erases four sectors, 0.4 s each at worst.
+_ERASE_MS = 1600
+_FAULT_REPEAT_S = 30
 _HOUR_S = 3600
 _DAY_HOURS = 24
 _FAULTS = ("", "an electrode is off", "the input has stalled", "the front end sent a malformed frame")
+_INHIBITED = "the inhibit input is open"
+_BLIND = "the board cannot see: its inputs are flat or saturated"
+_OVERRAN = "the input overran"
 
 
 class Live:
     """Running live input. It starts disarmed, and any fault disarms it until a person arms it again."""
 
-    def __init__(
-        self,
-        storage: "Storage",
-        plan: "LoadedPlan",
-        hardware: "tuple[FrontEnd, Trigger | None]",
-        ledger: "Ledger",
-        journal: "Journal",
-        watch: "Watch",
-    ) -> None:
-        self.front_end, self._trigger = hardware
-        self.stream = Stream(plan, ledger, journal, True)
+    def __init__(self, owner: "Controller", plan: "LoadedPlan", hardware: "tuple[FrontEnd, Trigger | None]"):
+        self.front_end, trigger = hardware
+        self._storage, self._ledger, self._journal = owner.storage, owner.live_ledger, owner.journal
+        self._log, self._watch, self._board = owner.log, owner.watch, owner.storage.board
+        self.stream = Stream(plan, self._ledger, self._journal, self)
+        self.bursts = Bursts(trigger, self.stream, plan.rate_hz, self._log) if trigger else None
+        self._findings = Findings(plan, self._log)
         self.armed = False
-        self.disarm_reason = ""
+        self.disarm_reason = self._fault_logged = ""
         self._armed_ms = self._duration_ms = 0
-        self._board = storage.board
-        self._storage = storage
-        self._ledger = ledger
-        self._journal = journal
-        self._watch = watch
         self._block = bytearray(_BLOCK_BYTES)
         self._block_frames = _BLOCK_BYTES // self.stream.frame_bytes
         self._rate_hz = plan.rate_hz
-        self._frames_in_hour = self._hours = self._frames_unlogged = 0
-        self._fed_ms = self._board.ticks_ms()
-        self._stalled = False
+        self._hop_frames = self._frames_to_hop = plan.hop_frames
+        self._frames_in_second = self._seconds_in_hour = self._hours = self._fault_wait_s = 0
+        self._excused_frames = self._excuse_lasts_frames = self._storage.busy_ms = 0
+        self._read_ms = self._fed_ms = self._board.ticks_ms()
+        self._stalled = self._may_erase = self._overran = False
+        self._log.clock.follow(self.stream.counters, plan.rate_hz)
+        self._log.note_run()
 
     def problem(self) -> str:
-        """What is wrong with the input now, if anything."""
-        fault = self.front_end.fault() or (FAULT_STALLED if self._stalled else 0)
-        if fault == FAULT_STALLED and self._storage.wrote_lately:
-            return ""
-        return _FAULTS[fault]
+        """What is wrong with the input now, if anything, even if it has not yet lasted."""
+        return self._fault() or ("" if self._findings.sees else _BLIND)
 
     def arm(self, duration_ms: int) -> None:
         """Arm for so long, or with 0 until further notice."""
-        if not self.stream.core.info(core_words.INFO_SITES):
-            refuse(CANNOT_ARM, "the plan only senses")
-        if self._trigger is None:
-            refuse(CANNOT_ARM, "the board description has no trigger outputs")
-        if self._ledger.lost:
-            refuse(
-                CANNOT_ARM, "the count of past therapies is damaged; the board must first sense for 24 hours"
-            )
-        problem = self.problem()
-        if problem:
-            refuse(CANNOT_ARM, problem)
+        bursts = self._ready_bursts(protocol.CANNOT_ARM)
+        if self._findings.is_blind:
+            refuse(protocol.CANNOT_ARM, _BLIND)
+        self._log.begin(protocol.LOG_ARMED)
+        self._log.put(duration_ms)
+        if not self._log.end():
+            self._log.fail()
         self.armed = True
         self._armed_ms = self._board.ticks_ms()
         self._duration_ms = duration_ms
         self.disarm_reason = ""
-        self.stream.core.allow_therapy(True)
+        bursts.trigger.set_armed(True)
+        self.stream.core.allow_therapy(not bursts.was_late)
+
+    def test_burst(self) -> None:
+        """One burst of the plan on a disarmed board, counted like any other."""
+        bursts = self._ready_bursts(protocol.CANNOT_FIRE)
+        limit = core_words.LIMIT_REFRACTORY if bursts.was_late else self.stream.core.test_burst()
+        if limit:
+            refuse(protocol.CANNOT_FIRE, protocol.LIMITS[limit])
+        self._ledger.save(self.stream.core)
+        bursts.announce(protocol.CAUSE_TEST)
+        bursts.trigger.set_armed(True)
+        self._fire(bursts)
 
     def disarm(self, reason: str) -> None:
-        if self._trigger:
-            self._trigger.off()
-        self._board.outputs_low()
         self.stream.core.allow_therapy(False)
-        if self.armed:
+        was_armed, self.armed = self.armed, False
+        if self.bursts:
+            self.bursts.stop(reason)
+            self.bursts.trigger.set_armed(False)
+        self._board.outputs_low()
+        if was_armed:
             self.disarm_reason = reason
-        self.armed = False
+            self._log.note(protocol.LOG_DISARMED, reason)
 
-    def close(self) -> None:
-        self.disarm("")
-        self.front_end.stop()
-        self.stream.close()
+    def stop(self, reason: str) -> None:
+        """Disarm, stop sampling, and close the log's open accounts."""
+        try:
+            self.disarm(reason)
+        finally:
+            self.front_end.stop()
+        self._findings.close()
+        self._log.note(protocol.LOG_STOPPED, reason)
+        self._log.clock.follow(None)
+
+    def rest_ms(self) -> int:
+        """How long the main loop may sleep: until the hop's last frame is due. Sample path."""
+        due_ms = self._frames_to_hop * 1000 // self._rate_hz + 1
+        due_ms = max(due_ms - elapsed_ms(self._board.ticks_ms(), self._read_ms), 1)
+        return min(due_ms, _BURST_REST_MS) if self.bursts and self.bursts.running else due_ms
 
     def poll(self) -> bool:
         """Process what has arrived; True if more is waiting. Sample path."""
@@ -103,84 +120,173 @@ class Live:
             more = self._take_block()
             if not more:
                 break
-        if self.armed:
+        bursts = self.bursts
+        if bursts and (self.armed or bursts.running):
             self._disarm_if_due()
-        if not (self._trigger and self._trigger.busy()):
-            self._write_if_due()
+            if bursts.running:
+                bursts.poll()
+                if not (self.armed or bursts.running):
+                    bursts.trigger.set_armed(False)
+        # With frames waiting, the window that allowed an erase is already old.
+        if self._may_erase and not (more or (bursts and bursts.running)):
+            self._may_erase = False
+            self._erase_if_due()
         return more
 
+    def end_window(self, flags: int) -> None:
+        """The stream calls this at each window's end, after it has stored the count of a therapy."""
+        findings, bursts = self._findings, self.bursts
+        if flags != findings.flags:
+            findings.change(flags)
+        if bursts and flags & FLAG_THERAPY:
+            if bursts.running:
+                bursts.stop("")  # the loop was too busy to see the last one out
+            bursts.announce(protocol.CAUSE_SEIZURE if flags & FLAG_SEIZURE else protocol.CAUSE_WARNING)
+            self._fire(bursts)
+        elif bursts and bursts.rest_frames > 0:
+            bursts.rest_frames -= self._hop_frames
+            if bursts.was_late and bursts.rest_frames <= self._hop_frames:
+                bursts.was_late = False
+                self.stream.core.allow_therapy(self.armed)
+        self._frames_in_second += self._hop_frames
+        while self._frames_in_second >= self._rate_hz:
+            self._frames_in_second -= self._rate_hz
+            self._end_second()
+        wanted = self._journal.ready or self._log.wants_page or self._seconds_in_hour >= _HOUR_S
+        wanted = wanted or (self.armed and self._ledger.wants_pages)
+        self._may_erase = bool(wanted) and self._no_burst_is_near(flags)
+
+    def _ready_bursts(self, refusal: int) -> Bursts:
+        bursts = self.bursts
+        if not self.stream.core.info(core_words.INFO_SITES):
+            refuse(refusal, "the plan only senses")
+        if bursts is None:
+            refuse(refusal, "the board description has no trigger outputs")
+        if self._ledger.lost:
+            refuse(refusal, "the count of past therapies is damaged; the board must first sense for 24 hours")
+        bursts.trigger.inhibited()  # an opening that is over is reported once more
+        fault = self._fault()
+        if fault:
+            refuse(refusal, fault)
+        if not (self.armed or bursts.running):
+            self._ledger.save(self.stream.core, True)  # so that the first burst finds erased flash
+        return bursts
+
+    def _fault(self) -> str:
+        if self.bursts and self.bursts.trigger.inhibited():
+            return _INHIBITED
+        fault = self.front_end.fault()
+        if fault and not (fault == FAULT_STALLED and self._just_wrote()):
+            return _FAULTS[fault]
+        return _FAULTS[FAULT_STALLED] if self._stalled else ""
+
+    def _just_wrote(self) -> bool:
+        return elapsed_ms(self._board.ticks_ms(), self._storage.written_ms) < _WRITE_AFTERMATH_MS
+
+    def _disarm_if_due(self) -> None:
+        fault = self._fault()
+        if fault:
+            self.disarm(fault)
+        elif self.armed and 0 < self._duration_ms <= elapsed_ms(self._board.ticks_ms(), self._armed_ms):
+            self.disarm(protocol.TIME_IS_UP)
+
+    def _fire(self, bursts: Bursts) -> None:
+        self._disarm_if_due()
+        if bursts.running:
+            bursts.fire()
+        if bursts.was_late:
+            self.stream.core.allow_therapy(False)
+        if not (self.armed or bursts.running):
+            bursts.trigger.set_armed(False)
+
     def _take_block(self) -> bool:
+        if self._storage.busy_ms:
+            # A write may cost the frames of its own duration, and they are missed within a second of signal.
+            self._excused_frames += min(self._storage.busy_ms, 10_000) * self._rate_hz // 1000 + 1
+            self._excuse_lasts_frames = self._rate_hz
+            self._storage.busy_ms = 0
         lost = self.front_end.take_gap()
         if lost:
-            self.stream.gap(lost)
-            if not self._storage.wrote_lately:
-                self.disarm("the input overran")
+            self._skip(lost)
         count = self.front_end.read_into(self._block, self._block_frames)
-        now = self._board.ticks_ms()
+        self._read_ms = now = self._board.ticks_ms()
         if not count:
-            if elapsed_ms(now, self._storage.written_ms) > _WRITE_AFTERMATH_MS:
-                self._storage.wrote_lately = False
-            self._stalled = self._stalled or elapsed_ms(now, self._fed_ms) > _STALL_MS
+            if not self._stalled and elapsed_ms(now, self._fed_ms) > _STALL_MS and not self._just_wrote():
+                self._stalled = True
+                self._disarm_if_due()
+                self._log_fault(_FAULTS[FAULT_STALLED])
             return False
         self._stalled = False
-        self._process(count)
-        self._fed_ms = self._board.ticks_ms()
-        return True
-
-    def _process(self, count: int) -> None:
-        stream = self.stream
-        self._frames_in_hour += count
-        self._frames_unlogged = self._frames_unlogged + count if self._journal.ready else 0
-        offset = 0
+        if self._excused_frames:
+            self._excuse_lasts_frames -= count
+            if self._excuse_lasts_frames < 0:
+                self._excused_frames = 0
+        stream, offset = self.stream, 0
         while count:
-            if self.armed:
+            if self.armed and count >= self._frames_to_hop:
                 self._disarm_if_due()
             taken = stream.take(self._block, offset, count)
-            if stream.window_ended and stream.flags & FLAG_THERAPY:
-                self._fire()
+            self._frames_to_hop = self._hop_frames if stream.window_ended else self._frames_to_hop - taken
             if self._watch.wanted:
                 self._watch.add(stream, self._block, offset, taken)
             offset += taken * stream.frame_bytes
             count -= taken
+        self._fed_ms = self._board.ticks_ms()
+        return True
 
-    def _disarm_if_due(self) -> None:
-        problem = self.problem()
-        if problem:
-            self.disarm(problem)
-        elif self._duration_ms and elapsed_ms(self._board.ticks_ms(), self._armed_ms) >= self._duration_ms:
-            self.disarm(TIME_IS_UP)
+    def _skip(self, lost: int) -> None:
+        self.stream.gap(lost)
+        self._frames_to_hop = self._hop_frames
+        self._may_erase = False
+        self._excused_frames -= lost
+        if self._excused_frames < 0:
+            self._excused_frames = 0
+            self._overran = True
+            self.disarm(_OVERRAN)
 
-    def _fire(self) -> None:
-        """The stream has saved the ledger by now, which took time: look at the electrodes again."""
-        if self.front_end.fault() == FAULT_LEAD_OFF:
-            self.disarm(_FAULTS[FAULT_LEAD_OFF])
-        if self.armed and self._trigger:
-            core = self.stream.core
-            self._trigger.fire(
-                core.info(core_words.INFO_PULSE_PERIOD_US),
-                core.info(core_words.INFO_PULSE_WIDTH_US),
-                core.info(core_words.INFO_BURST_PULSES),
-            )
+    def _end_second(self) -> None:
+        self._seconds_in_hour += 1
+        self._findings.each_second()
+        if self._fault_wait_s:
+            self._fault_wait_s -= 1
+        fault = self._fault() or (_BLIND if self._findings.is_blind else "")
+        if fault and self.armed:
+            self.disarm(fault)
+        self._log_fault(fault or (_OVERRAN if self._overran else ""))
 
-    def _write_if_due(self) -> None:
-        """A write costs samples, so wait until sensing is blanked or the seizure is over."""
-        flags = self.stream.flags
-        harmless = flags & FLAG_BLANKED or not flags & FLAG_SEIZURE
-        if self._journal.ready and (
-            harmless or self._journal.is_crowded() or self._frames_unlogged > _LOG_PATIENCE_S * self._rate_hz
-        ):
-            self._journal.write_ready()
-            self._fed_ms = self._board.ticks_ms()
-        if self._frames_in_hour >= _HOUR_S * self._rate_hz and (
-            harmless or self._frames_in_hour >= 2 * _HOUR_S * self._rate_hz
-        ):
+    def _log_fault(self, fault: str) -> None:
+        """Log each change, but a fault that comes and goes only twice a minute."""
+        if fault == self._fault_logged:
+            self._overran = False
+        elif not self._fault_wait_s:
+            self._log.note(protocol.LOG_FAULT if fault else protocol.LOG_FAULT_END, fault)
+            self._fault_logged, self._overran = fault, False
+            self._fault_wait_s = 0 if fault else _FAULT_REPEAT_S
+
+    def _no_burst_is_near(self, flags: int) -> bool:
+        if not self.armed:
+            # An erase can cost samples, so it spares a seizure while it can.
+            return not flags & FLAG_SEIZURE or self._journal.is_crowded()
+        if self.bursts and self.bursts.rest_frames > _ERASE_MS * self._rate_hz // 1000:
+            return True
+        return bool(flags & FLAG_WITHHELD) or self._findings.is_calm()
+
+    def _erase_if_due(self) -> None:
+        """One job a window."""
+        if self._log.wants_page:
+            self._log.prepare()
+        elif self._journal.ready:
+            self._journal.write_oldest()
+        elif self._seconds_in_hour >= _HOUR_S:
             self._end_hour()
+        elif self.armed and self._ledger.wants_pages:
+            self._ledger.save(self.stream.core, True)
 
     def _end_hour(self) -> None:
-        self._frames_in_hour = 0
+        self._seconds_in_hour = 0
         self._hours = min(self._hours + 1, _DAY_HOURS)
+        self._log.clock.read()
         if self._ledger.lost and self._hours == _DAY_HOURS:
             self._ledger.save(self.stream.core)  # whatever the lost ledger held has expired
         else:
             self._ledger.checkpoint(self.stream.core)
-        self._fed_ms = self._board.ticks_ms()

@@ -55,7 +55,7 @@ def run(board: Board, module: "Any") -> None:
         finally:
             board.outputs_low()
             heap.set_locked(False)
-            firmware.abandon()
+            firmware.controller.abandon()
         del firmware
         if ending == protocol.EXIT:
             board.leave()
@@ -95,11 +95,6 @@ class Firmware:
         if not busy:
             self.load.sleep(20 if self.controller.live else _LONGEST_SLEEP_MS)
         return 0
-
-    def abandon(self) -> None:
-        """Stop the front end's interrupts, and write nothing."""
-        if self.controller.live:
-            self.controller.live.front_end.stop()
 
     def _answer(self) -> int:
         kind = self._link.request.kind

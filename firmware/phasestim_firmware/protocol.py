@@ -22,6 +22,9 @@ WATCH = 16
 LOCK_HEAP = 17
 CUT_POWER = 18
 ERASE_PLAN = 19
+TEST_BURST = 20
+EVENTS_EXTENT = 21
+CLEAR_LOG = 22
 REPLY = 0x80
 REFUSAL = 0xFF
 PACKED_SAMPLES = 23
@@ -41,6 +44,7 @@ NO_REPLAY = 10
 CANNOT_ARM = 11
 STORAGE_FAILED = 12
 NO_MEMORY = 13
+CANNOT_FIRE = 14
 
 # Options of STORE_PLAN and REPLAY_BEGIN.
 FORCE = 1
@@ -50,13 +54,25 @@ SCRATCH = 1
 # ARM may set a time, after which the board disarms itself and gives this reason.
 MAX_ARMED_MS = 3 * 24 * 3600 * 1000
 TIME_IS_UP = "the set time is up"
+HOST_ASKED = "the host asked"
 
-# What READ can fetch. Log entries are ITEM_LOG plus their place in the log.
+# The word of TEST_BURST, which no slip is likely to send.
+TEST_CONFIRMED = 0x3E57B057
+# By the core's PS_LIMIT_*.
+LIMITS = (
+    "",
+    "the episode's limit is reached",
+    "the day's limit is reached",
+    "the refractory time is not over",
+)
+
+# What READ can fetch. Snippets are ITEM_LOG plus their place, and pages of events ITEM_EVENTS plus theirs.
 ITEM_PLAN = 0
 ITEM_DESCRIPTION = 1
 ITEM_REPLAY_LEDGER = 2
 ITEM_LIVE_LEDGER = 3
 ITEM_LOG = 16
+ITEM_EVENTS = 64
 LIVE_LOG_ENTRIES = 32
 REPLAY_LOG_ENTRIES = 16
 
@@ -117,6 +133,39 @@ ENTRY_CHANNELS = 28
 ENTRY_PLAN_CRC = 32
 ENTRY_LEGEND_BYTES = 36
 ENTRY_HEADER_BYTES = 40
+ENTRY_IS_LOGGED = 1  # the record's owner word, where the firmware also keeps an event log
 EVENT_DETECTION = 1
 EVENT_THERAPY = 2
 EVENT_WITHHELD = 4
+
+# The event log's pages and kinds of record. Those from LOG_BOOT on are events, and take a number.
+PAGE_SIGNATURE = b"PSE\x01"
+PAGE_HEADER_BYTES = 8
+LOG_CONTEXT = 1
+LOG_PULSES = 2
+LOG_BOOT = 8
+LOG_CRASH = 9
+LOG_CLOCK = 10
+LOG_PLAN = 11
+LOG_DESCRIPTION = 12
+LOG_SENSING = 13
+LOG_STOPPED = 14
+LOG_ARMED = 15
+LOG_DISARMED = 16
+LOG_FAULT = 17
+LOG_FAULT_END = 18
+LOG_BAD_CHANNELS = 19
+LOG_WARNING = 20
+LOG_WARNING_END = 21
+LOG_DETECTION = 22
+LOG_DETECTION_END = 23
+LOG_WITHHELD = 24
+LOG_BURST = 25
+LOG_REPLAY = 26
+LOG_CLEARED = 27
+CAUSE_SEIZURE = 0
+CAUSE_WARNING = 1
+CAUSE_TEST = 2
+BURST_WHOLE = 0
+BURST_CUT = 1
+BURST_NOT_STARTED = 2

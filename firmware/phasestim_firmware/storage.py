@@ -5,12 +5,13 @@ and a CRC-32 of all before it.
 """
 
 from . import heap
-from .boards.base import SLOT_BYTES, Board
-from .buffers import add30, get30, is_sealed, put30, seal
+from .boards.base import PAGE_BYTES, SLOT_BYTES, TICKS_MASK, Board, elapsed_ms
+from .buffers import add30, get30, is_sealed, move, put30, seal
 from .protocol import MAX_DESCRIPTION_BYTES, MAX_IMAGE_BYTES, MAX_LEGEND_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 RECORD_SIGNATURE = b"PS\x01"
@@ -27,6 +28,7 @@ REPLAY_LEDGER_SLOTS = 6
 LOG_SLOTS = 16
 
 _VERIFY_BYTES = 512
+_LONG_WRITE_MS = 20
 
 
 class PowerCut(Exception):
@@ -35,6 +37,14 @@ class PowerCut(Exception):
 
 def record_buffer(payload_bytes: int) -> bytearray:
     return bytearray(RECORD_HEADER_BYTES + payload_bytes + 4)
+
+
+def seal_record(record: "Any", generation: int, payload_bytes: int) -> None:
+    """Complete a record's header and its CRC. Sample path."""
+    move(record, 0, RECORD_SIGNATURE, 0, 3)
+    put30(record, RECORD_GENERATION, generation)
+    put30(record, RECORD_LENGTH, payload_bytes)
+    seal(record, RECORD_HEADER_BYTES + payload_bytes)
 
 
 def is_newer(generation: int, other: int) -> bool:
@@ -48,16 +58,21 @@ class Storage:
     def __init__(self, board: Board) -> None:
         self.board = board
         self.cut_after_bytes = -1
-        self.wrote_lately = False
-        self.written_ms = 0
-        self._plan_room = memoryview(record_buffer(MAX_IMAGE_BYTES + MAX_LEGEND_BYTES))
-        self._lent = self._plan_room
+        self.busy_ms = 0
+        """The time spent writing, since live input last took note of it."""
+        self.written_ms = (board.ticks_ms() - 1000) & TICKS_MASK
+        """When the last long write ended."""
+        self.make_room: Callable[[], bool] = bool
+        """Frees some flash, if it can."""
+        self.plan_room = memoryview(record_buffer(MAX_IMAGE_BYTES + MAX_LEGEND_BYTES))
+        self._lent = self.plan_room
+        self._page = memoryview(bytearray(PAGE_BYTES))
 
     def new_record(self, payload_bytes: int) -> "Any":
         """Room for a record. Large ones take turns in one buffer: a used heap has no hole of that size."""
         if payload_bytes <= MAX_DESCRIPTION_BYTES:
             return record_buffer(payload_bytes)
-        self._lent = self._plan_room[: RECORD_HEADER_BYTES + payload_bytes + 4]
+        self._lent = self.plan_room[: RECORD_HEADER_BYTES + payload_bytes + 4]
         return self._lent
 
     def still_holds(self, record: "Any") -> bool:
@@ -89,29 +104,74 @@ class Storage:
             return None
         return record if count == len(record) and is_sealed(record, count - 4) else None
 
-    def write(self, slot: int, record: bytearray, generation: int, payload_bytes: int, verify: bool) -> None:
+    def write(self, slot: int, record: "Any", generation: int, payload_bytes: int, verify: bool) -> None:
         """Complete the record's header, seal it and write it. Raises OSError."""
         was_locked = heap.set_locked(False)
-        record[:3] = RECORD_SIGNATURE
-        put30(record, RECORD_GENERATION, generation)
-        put30(record, RECORD_LENGTH, payload_bytes)
-        seal(record, RECORD_HEADER_BYTES + payload_bytes)
-        data = memoryview(record)[: RECORD_HEADER_BYTES + payload_bytes + 4]
+        seal_record(record, generation, payload_bytes)
+        self.replace(slot, memoryview(record)[: RECORD_HEADER_BYTES + payload_bytes + 4], verify)
+        heap.set_locked(was_locked)
+
+    def read_page(self, slot: int, count: int) -> memoryview:
+        """Up to `count` bytes of a page, which last until the next call for any page."""
+        try:
+            return self._page[: self.board.read_slot(slot, 0, self._page[:count])]
+        except OSError:
+            return self._page[:0]
+
+    def new_page(self, slot: int, head: "Any", count: int) -> bool:
+        """Make a slot a page that is blank after `count` bytes of `head`; False if that fails."""
+        was_locked = heap.set_locked(False)
+        page, blank = self._page, b"\xff" * 256
+        for offset in range(0, PAGE_BYTES, len(blank)):
+            move(page, offset, blank, 0, len(blank))
+        move(page, 0, head, 0, count)
+        try:
+            while True:
+                try:
+                    self.replace(slot, page, True)
+                    return True
+                except OSError:
+                    if not self.make_room():
+                        return False
+        finally:
+            heap.set_locked(was_locked)
+
+    def append(self, slot: int, offset: int, data: "Any", count: int) -> bool:
+        """Write into a page's blank part; False if that fails."""
+        was_locked = heap.set_locked(False)
+        began_ms = self.board.ticks_ms()
+        try:
+            self.board.append_slot(slot, offset, data, count)
+        except OSError:
+            return False
+        finally:
+            self._count_time(began_ms)
+            heap.set_locked(was_locked)
+        return True
+
+    def replace(self, slot: int, data: "Any", verify: bool) -> None:
+        """Write a whole slot, which erases. Raises OSError."""
         self.board.feed_watchdog()
         if 0 <= self.cut_after_bytes <= len(data):
             self.board.write_slot(slot, data[: self.cut_after_bytes])
             raise PowerCut
         if self.cut_after_bytes > 0:
             self.cut_after_bytes -= len(data) + 1
+        began_ms = self.board.ticks_ms()
         try:
             self.board.write_slot(slot, data)
             if verify:
                 self._verify(slot, data)
         finally:
             self.board.feed_watchdog()
-            self.wrote_lately = True
-            self.written_ms = self.board.ticks_ms()
-        heap.set_locked(was_locked)
+            self._count_time(began_ms)
+
+    def _count_time(self, began_ms: int) -> None:
+        now_ms = self.board.ticks_ms()
+        spent_ms = elapsed_ms(now_ms, began_ms)
+        self.busy_ms = add30(self.busy_ms, spent_ms + 1)
+        if spent_ms >= _LONG_WRITE_MS:
+            self.written_ms = now_ms
 
     def _verify(self, slot: int, data: memoryview) -> None:
         for offset in range(0, len(data), _VERIFY_BYTES):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from .journal import Journal
     from .ledger import Ledger
+    from .live import Live
     from .plans import LoadedPlan
 
 
@@ -26,9 +27,12 @@ class Counters:
 
 
 class Stream:
-    """A scratch stream has neither ledger nor journal, and leaves nothing behind."""
+    """A scratch stream has neither ledger nor journal, and leaves nothing behind. A replay has no `live`."""
 
-    def __init__(self, plan: "LoadedPlan", ledger: "Ledger | None", journal: "Journal | None", live: bool):
+    def __init__(
+        self, plan: "LoadedPlan", ledger: "Ledger | None", journal: "Journal | None", live: "Live | None"
+    ) -> None:
+        self._live = live
         self.core = plan.core
         self.frame_bytes = 2 * plan.channels
         self.record_bytes = plan.record_bytes
@@ -45,7 +49,7 @@ class Stream:
         else:
             self.core.load_ledger(bytearray(LEDGER_BYTES))
         if journal:
-            journal.begin(plan, live)
+            journal.begin(plan, live is not None)
 
     def take(self, buffer: "Any", offset: int, frame_count: int) -> int:
         """Process frames up to a hop's end and return how many. A therapy is saved before this returns."""
@@ -70,8 +74,7 @@ class Stream:
         if self.ledger:
             self.ledger.checkpoint(self.core)
         if self._journal:
-            self._journal.break_signal()
-            self._journal.write_ready()
+            self._journal.flush()
 
     def _end_window(self, flags: int) -> None:
         counters = self.counters
@@ -90,5 +93,7 @@ class Stream:
                 self.ledger.save(self.core)
             counters.therapies = add30(counters.therapies, 1)
             events |= EVENT_THERAPY
+        if self._live:
+            self._live.end_window(flags)
         if events and self._journal:
             self._journal.note(events, counters.frames_low, counters.frames_high)

@@ -8,7 +8,7 @@ import numpy as np
 from phasestim.board.client import BoardClient
 from phasestim.board.link import Link
 from phasestim.core import module as core_module
-from phasestim_firmware.boards.base import TICKS_MASK, Board, FrontEnd, Trigger
+from phasestim_firmware.boards.base import PAGE_BYTES, TICKS_MASK, Board, FrontEnd, Trigger
 from phasestim_firmware.main import run
 
 STEP_MS = 20
@@ -20,16 +20,19 @@ class ScriptedInput(FrontEnd):
         self.lost = self.problem = 0
         self.failure = None
         self.running = True
+        self.position = 0
 
     def read_into(self, buffer, max_frames):
         if self.failure:
             raise self.failure
         frames, self.waiting = self.waiting[:max_frames], self.waiting[max_frames:]
         buffer[: frames.nbytes] = frames.tobytes()
+        self.position += len(frames)
         return len(frames)
 
     def take_gap(self):
         lost, self.lost = self.lost, 0
+        self.position += lost
         return lost
 
     def fault(self):
@@ -50,6 +53,9 @@ class ScriptedBoard(Board, Trigger):
         self.now_ms = 2**30 - 5000  # so that the ticks wrap in every test
         self.burst_end_ms = 2**40
         self.bursts = []
+        self.sent = 0
+        self.inhibit = self.armed_light = False
+        self.on_append = lambda slot: None
         self.input = None
         self.on_write = lambda slot: None
         self.input_failure = None
@@ -130,6 +136,12 @@ class ScriptedBoard(Board, Trigger):
         self.slots[slot] = bytes(data)
         self.on_write(slot)
 
+    def append_slot(self, slot, offset, data, count):
+        page = self.slots[slot]
+        assert len(page) == PAGE_BYTES and page[offset : offset + count] == b"\xff" * count
+        self.slots[slot] = page[:offset] + bytes(data[:count]) + page[offset + count :]
+        self.on_append(slot)
+
     def ticks_ms(self):
         return self.now_ms & TICKS_MASK
 
@@ -149,7 +161,8 @@ class ScriptedBoard(Board, Trigger):
         return self.input, self
 
     def outputs_low(self):
-        self.burst_end_ms = 0
+        self.off()
+        self.armed_light = False
 
     def reset_cause(self):
         return self._cause
@@ -157,15 +170,29 @@ class ScriptedBoard(Board, Trigger):
     def leave(self):
         self.left = True
 
-    def fire(self, period_us, width_us, pulses):
+    def fire(self, period_us, width_us, pulses, sites):
         self.bursts.append((period_us, width_us, pulses))
+        self.began_frame = self.input.position + len(self.input.waiting) & TICKS_MASK
+        self.sent = pulses if sites else 0
         self.burst_end_ms = self.now_ms + period_us * pulses // 1000
         return True
 
     def busy(self):
         return self.now_ms < self.burst_end_ms
 
-    off = outputs_low
+    def pulses_sent(self):
+        return self.sent
+
+    def off(self):
+        if self.busy() and self.sent:
+            self.sent -= 1000 * (self.burst_end_ms - self.now_ms) // self.bursts[-1][0]
+        self.burst_end_ms = 0
+
+    def set_armed(self, armed):
+        self.armed_light = armed
+
+    def inhibited(self):
+        return self.inhibit
 
 
 class _Port:

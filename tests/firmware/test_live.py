@@ -8,6 +8,7 @@ from phasestim.errors import InputError
 from phasestim.plan import encode_plan
 from phasestim_firmware import protocol, storage
 from phasestim_firmware.boards.base import FAULT_FRAMING, FAULT_LEAD_OFF, FAULT_STALLED
+from tests.firmware.scripted import ScriptedInput
 from tests.plans import example_frames, example_plan
 
 RATE_HZ = 100
@@ -99,15 +100,28 @@ def test_silent_input_ends_a_burst_after_a_quarter_of_a_second(firing):
     assert_stays_disarmed(board, client)
 
 
-def test_lost_frames_disarm_unless_a_flash_write_cost_them(firing):
-    board, client = firing
-    board.input.lost = 5
-    board.sense(FRAMES[:20], RATE_HZ)
-    assert board.busy() and client.status().frames == FIRST_BURST + 25
-    board.input.lost = 5
+@pytest.mark.parametrize("idles", [True, False])
+@pytest.mark.parametrize(("after_frames", "lost", "excused"), [(0, 5, True), (0, 9, False), (270, 1, False)])
+def test_lost_frames_disarm_unless_a_flash_write_cost_them(armed, idles, after_frames, lost, excused):
+    board, client = armed
+    board.on_append = lambda slot: setattr(board, "now_ms", board.now_ms + 10)
+    board.sense(FRAMES[:FIRST_BURST], RATE_HZ)
+    later = iter(FRAMES[FIRST_BURST:][: after_frames + 1, None])
+
+    def read_into(buffer, max_frames):
+        frame = next(later, b"")
+        board.input.waiting = frame if len(frame) else FRAMES[:0]
+        board.now_ms += 10 * len(frame)
+        board.input.lost = lost * (board.input.position == FIRST_BURST + after_frames)
+        return ScriptedInput.read_into(board.input, buffer, max_frames)
+
+    if idles:
+        board.sense(FRAMES[FIRST_BURST:][:after_frames], RATE_HZ)
+        board.input.lost = lost
+    else:
+        board.input.read_into = read_into
     board.settle()
-    assert "overran" in client.status().disarm_reason
-    assert_stays_disarmed(board, client)
+    assert client.status().disarm_reason == (None if excused else "the input overran")
 
 
 @pytest.mark.parametrize("failure", [ValueError("bad"), MemoryError(), OSError(5)], ids=repr)
@@ -151,7 +165,7 @@ def test_no_burst_fires_unless_its_count_is_stored(armed):
     def fail(slot):
         raise OSError(28)
 
-    board.on_write = fail
+    board.on_write = board.on_append = fail
     board.sense(FRAMES, RATE_HZ)
     assert not board.bursts
     assert "OSError" in board.connect().status().last_crash
@@ -159,24 +173,24 @@ def test_no_burst_fires_unless_its_count_is_stored(armed):
 
 def test_an_electrode_that_comes_off_while_the_count_is_written_stops_the_burst(armed):
     board, _ = armed
-    board.on_write = lambda slot: setattr(board.input, "problem", FAULT_LEAD_OFF)
+    board.on_append = lambda slot: setattr(board.input, "problem", FAULT_LEAD_OFF)
     board.sense(FRAMES, RATE_HZ)
     assert not board.bursts
 
 
-def test_flash_is_never_written_during_a_burst(armed):
+def test_flash_is_never_erased_during_a_burst(armed):
     board, _ = armed
     busy_at_writes = []
     board.on_write = lambda slot: busy_at_writes.append(board.busy())
     board.sense(FRAMES, RATE_HZ)
-    assert busy_at_writes == [False] * 2 * len(THERAPIES_S)
+    assert busy_at_writes == [False] * len(THERAPIES_S)
 
 
 def test_with_its_therapy_count_lost_a_board_senses_for_a_day_before_it_arms(firing, boot, monkeypatch):
     monkeypatch.setattr("phasestim_firmware.live._HOUR_S", 10)
     board = boot(firing[0].slots | dict.fromkeys(LIVE_LEDGER, b"rot"))
     client = board.connect()
-    hour = np.zeros((10 * RATE_HZ, 2), np.int16)
+    hour = example_frames(PLAN, 10, None)
     for _ in range(24):
         with pytest.raises(InputError, match="24 hours"):
             client.arm()

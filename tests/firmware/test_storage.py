@@ -110,6 +110,7 @@ def test_a_storm_of_events_cannot_wear_out_the_flash(boot):
     board.on_write = writes.append
     with client.replay() as replay:
         replay.feed(np.tile(FRAMES, (100, 1)))
+    writes = [slot for slot in writes if storage.LOG_SLOTS <= slot < protocol.ITEM_EVENTS]
     assert len(writes) <= protocol.LIVE_LOG_ENTRIES + 100 * 24 // 60
     assert len(writes) + client.status().log_dropped == client.status().detections == 100
 
@@ -122,6 +123,7 @@ def test_a_torn_entry_is_left_out_and_a_strange_legend_does_no_harm(boot, legend
     with client.replay() as replay:
         replay.feed(FRAMES)
     whole = client.read_log()
-    board.slots[max(board.slots)] = board.slots[max(board.slots)][:-100]
+    last = max(slot for slot in board.slots if slot < protocol.ITEM_EVENTS)
+    board.slots[last] = board.slots[last][:-100]
     assert client.read_log() == whole[:-1]
     assert (whole[0].channels, whole[0].uv_per_count) == (("ch1", "ch2"), None)

@@ -26,7 +26,9 @@ from phasestim_firmware.frontend.wiring import Wiring  # noqa: E402
 class Parts:
     """Pins, SPI, clock and trigger in one. Where a Pico's is C, so is the stand-in, or else it costs more."""
 
-    value = sleep_us = busy = off = bool
+    value = sleep_us = busy = off = inhibited = set_armed = bool
+    pulses_sent = int
+    began_frame = began_us = 0
     ticks_diff = staticmethod(time.ticks_diff)
     now_us = 0
 
@@ -36,7 +38,7 @@ class Parts:
     def write_readinto(self, sent, received):
         pass
 
-    def fire(self, period_us, width_us, pulses):
+    def fire(self, period_us, width_us, pulses, sites):
         return True
 
 

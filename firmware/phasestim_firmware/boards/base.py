@@ -11,6 +11,7 @@ TICKS_MASK = 0x3FFFFFFF
 FIRST_WRAP_MS = 1000
 """The boards on the host start their ticks this long before a wrap, so that every run rehearses one."""
 SLOT_BYTES = 32768
+PAGE_BYTES = 4096
 
 FAULT_LEAD_OFF = 1
 FAULT_STALLED = 2
@@ -119,6 +120,8 @@ class Board:
     """The largest request payload. Without flow control, it and 16 bytes must fit the link's input buffer."""
     reply_bytes = 4096
     """The largest reply payload; at least the largest window record and 16 bytes."""
+    log_room_bytes = 2 * 1024 * 1024
+    """How much storage the event log and the snippets may fill."""
 
     def read_into(self, buffer: bytearray) -> int:
         """Copy bytes that have arrived to the buffer's start, without waiting. Sample path."""
@@ -142,6 +145,10 @@ class Board:
 
     def write_slot(self, slot: int, data: "Any") -> None:
         """Replace a slot's content durably, or raise OSError. A power cut may tear this slot only."""
+        raise NotImplementedError
+
+    def append_slot(self, slot: int, offset: int, data: "Any", count: int) -> None:
+        """Write `count` bytes over 0xFF bytes in a slot of `PAGE_BYTES`, with no erase, or raise OSError."""
         raise NotImplementedError
 
     def ticks_ms(self) -> int:

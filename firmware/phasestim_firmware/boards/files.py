@@ -35,5 +35,10 @@ class FileBoard(Board):
         with open(self._path(slot), "wb") as file:
             file.write(data)
 
+    def append_slot(self, slot: int, offset: int, data: "Any", count: int) -> None:
+        with open(self._path(slot), "r+b") as file:
+            file.seek(offset)
+            file.write(memoryview(data)[:count])
+
     def _path(self, slot: int) -> str:
         return "%s/slot%02d.bin" % (self.folder, slot)

@@ -9,7 +9,7 @@ import rp2
 from micropython import kbd_intr
 
 from ..frontend.hardware import LiveHardware, read_wiring
-from .files import FileBoard
+from .pages import FlashBoard
 from .usb_serial import UsbSerial
 
 TYPE_CHECKING = False
@@ -37,12 +37,12 @@ _PURPOSE = _WATCHDOG_REGISTERS + 0x1C
 _GUARDING = 0x6AB73121
 
 
-class PicoBoard(FileBoard):
+class PicoBoard(FlashBoard):
     name = "pico2" if _IS_RP2350 else "pico"
     request_bytes = 2032  # USB holds the host back while the input buffer is full
 
     def __init__(self) -> None:
-        super().__init__(_FOLDER)
+        super().__init__(_FOLDER, rp2.Flash())
         self._live = LiveHardware(machine, rp2, time)
         self._serial = serial = UsbSerial()
         # Bound here, since a Python call more on each turn of the loop would show in the load.

@@ -2,6 +2,7 @@
 
 import math
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal, Self
@@ -21,6 +22,7 @@ from phasestim_firmware.boards.base import SLOT_BYTES
 
 CONNECT_TIMEOUT_S = 5.0
 _WORD_MASK = 0x3FFFFFFF
+_DAY_MS = 86_400_000
 
 
 def connect(port: str, timeout_s: float = CONNECT_TIMEOUT_S, name: str | None = None) -> "BoardClient":
@@ -120,14 +122,18 @@ class BoardClient:
     def read_description(self) -> bytes | None:
         return replies.record_payload(self._read_record(protocol.ITEM_DESCRIPTION)) or None
 
-    def read_log(self, progress: Progress = no_progress) -> list[LogEntry]:
-        """The board's log: live entries, then those of replays, each oldest first."""
+    def read_log(self, progress: Progress = no_progress, *, only_unlogged: bool = False) -> list[LogEntry]:
+        """The board's snippets: live entries, then those of replays, each oldest first.
+
+        `only_unlogged` picks those of firmware that kept no event log.
+        """
         entries = []
         places = protocol.LIVE_LOG_ENTRIES + protocol.REPLAY_LOG_ENTRIES
         for place in range(places):
             progress("Reading the log", place, places)
             source: Literal["live", "replay"] = "live" if place < protocol.LIVE_LOG_ENTRIES else "replay"
-            if entry := replies.decode_log_entry(self._read_record(protocol.ITEM_LOG + place), source):
+            record = self._read_record(protocol.ITEM_LOG + place, only_unlogged)
+            if entry := replies.decode_log_entry(record, source):
                 entries.append(entry)
         return sorted(entries, key=lambda entry: (entry.source, entry.number))
 
@@ -171,6 +177,14 @@ class BoardClient:
         """End any burst, and let no other start."""
         self.request(protocol.DISARM)
 
+    def test_burst(self) -> None:
+        """Start one burst of the plan at the pins of a disarmed board. It counts against the limits."""
+        self.request(protocol.TEST_BURST, _words(protocol.TEST_CONFIRMED))
+
+    def clear_events(self, before: int) -> None:
+        """Have the event log forget the events whose number is below this."""
+        self.request(protocol.CLEAR_LOG, _words(before))
+
     def restart(self) -> None:
         """Reset the board and greet it again."""
         with suppress(Refused):  # if the reply is lost, the repeat finds a board that knows no session
@@ -183,9 +197,10 @@ class BoardClient:
         self.request(protocol.EXIT)
 
     def take_over(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
-        """Open a new session. That ends any replay, and any other program's session."""
+        """Open a new session. That ends any replay, and any other program's session, and tells the date."""
         self.link.new_session()
-        self.identity: Identity = replies.decode_identity(self.request(protocol.HELLO, timeout_s=timeout_s))
+        greeting = self.request(protocol.HELLO, _words(*divmod(int(1000 * time.time()), _DAY_MS)), timeout_s)
+        self.identity: Identity = replies.decode_identity(greeting)
         self._virtual = self.identity.virtual
 
     def upload(self, data: bytes) -> None:
@@ -195,15 +210,21 @@ class BoardClient:
         for start in range(0, len(data), step):
             self.request(protocol.UPLOAD_DATA, data[start : start + step])
 
-    def _read_record(self, item: int) -> bytes:
-        record = self.request(protocol.READ, _words(item, 0, storage.RECORD_HEADER_BYTES))
-        size = min(replies.record_size(record), SLOT_BYTES)
-        while len(record) < size:
-            more = self.request(protocol.READ, _words(item, len(record), size - len(record)))
+    def read_item(self, item: int, size: int, start: bytes = b"") -> bytes:
+        """Up to `size` bytes of a stored item, of which `start` has been read already."""
+        while len(start) < size:
+            more = self.request(protocol.READ, _words(item, len(start), size - len(start)))
             if not more:
                 break
-            record += more
-        return record
+            start += more
+        return start
+
+    def _read_record(self, item: int, only_unlogged: bool = False) -> bytes:
+        header = self.request(protocol.READ, _words(item, 0, storage.RECORD_HEADER_BYTES))
+        size = min(replies.record_size(header), SLOT_BYTES)
+        if size and only_unlogged and replies.word(header, storage.RECORD_OWNER_WORD):
+            return b""
+        return self.read_item(item, size, header)
 
 
 class Replay:

@@ -34,6 +34,7 @@ def error_for(refused: Refused, board: str, virtual: bool) -> PhasestimError:
         protocol.HARDWARE_MISFIT: f"this does not fit the board's hardware: {text}.",
         protocol.IS_ARMED: "the board is armed. Run `phasestim disarm` first.",
         protocol.CANNOT_ARM: f"cannot arm: {text}.",
+        protocol.CANNOT_FIRE: f"cannot give a test burst: {text}.",
     }
     faults = {
         protocol.WRONG_VERSION: f"the board speaks protocol {refused.number}, and this program speaks "

@@ -30,7 +30,7 @@ class Reset(BaseException):
 
 
 class Flash:
-    """NOR flash: a page is programmed whole and only after an erase. Interrupts are off meanwhile."""
+    """NOR flash: a byte is programmed once after an erase, with interrupts off; 0xFF spares it."""
 
     def __init__(self, path=None):
         self.memory = bytearray(b"\xff" * (SECTOR_BYTES * SECTORS))
@@ -49,8 +49,12 @@ class Flash:
             raise PowerCut
         require(offset % PAGE_BYTES == 0 and len(buffer) % PAGE_BYTES == 0, "pages are programmed whole")
         start = block * SECTOR_BYTES + offset
-        require(self.memory[start : start + len(buffer)] == b"\xff" * len(buffer), "the page is not erased")
-        self._change(start, bytes(buffer), PROGRAM_NS * len(buffer) // PAGE_BYTES)
+        content, held = bytes(buffer), self.memory[start : start + len(buffer)]
+        if held != b"\xff" * len(buffer):
+            pairs = list(zip(held, content))  # noqa: B905
+            require(all(0xFF in pair for pair in pairs), "the bytes are not erased")
+            content = bytes(old & new for old, new in pairs)
+        self._change(start, content, PROGRAM_NS * len(buffer) // PAGE_BYTES)
 
     def ioctl(self, request, block):
         if request == 6:
@@ -195,6 +199,7 @@ class Rig:
         self.interrupt_character = 3
         self.flash = flash or Flash()
         self.flash.pico = pico
+        pico.rp2.Flash = lambda: self.flash
         real = sys.implementation
         implementation = Module(
             name=real.name, version=real.version, _mpy=real._mpy, _machine="Raspberry Pi Pico with " + chip

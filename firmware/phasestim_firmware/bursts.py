@@ -1,0 +1,98 @@
+"""One burst at a time, from its decision to the count of its pulses. Only this module starts one."""
+
+from . import core_words, protocol
+from .boards.base import TICKS_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .boards.base import Trigger
+    from .events import EventLog
+    from .stream import Stream
+
+_HALF_WRAP = 0x20000000
+_PROMPT_MS = 20
+
+
+class Bursts:
+    """`announce` logs a burst, `fire` starts it, and `poll` or `stop` logs its end. All on the sample path.
+
+    A power cut can therefore lose a burst's count of pulses, and never the burst.
+    """
+
+    def __init__(self, trigger: "Trigger", stream: "Stream", rate_hz: int, log: "EventLog") -> None:
+        self.trigger = trigger
+        self._stream = stream
+        self._core = stream.core
+        self._rate_hz = rate_hz
+        self._log = log
+        self.running = self._fired = False
+        self._pulses = self._sites = self._period_us = 0
+        self.rest_frames = 0
+        """Until the refractory time ends at the pins. The owner counts it down."""
+        self.was_late = False
+        """Whether that is later than the core believes, which counts from its decision."""
+
+    def announce(self, cause: int) -> None:
+        """Raises OSError if the log cannot be written: a burst without an account must not start."""
+        info, log = self._core.info, self._log
+        self._pulses = info(core_words.INFO_BURST_PULSES)
+        self._sites = info(core_words.INFO_BURST_SITES)
+        arm = 0 if cause == protocol.CAUSE_TEST else self._stream.flags >> core_words.FLAGS_ARM_SHIFT & 15
+        log.begin(protocol.LOG_BURST)
+        log.put(cause)
+        log.put(self._pulses)
+        log.put(self._sites)
+        log.put(arm)
+        log.put(info(core_words.INFO_TRIAL_EPISODE) if arm else 0)
+        if not log.end():
+            log.fail()
+        self.running = True
+        self._fired = False
+
+    def fire(self) -> None:
+        info = self._core.info
+        self._period_us = period_us = info(core_words.INFO_PULSE_PERIOD_US)
+        width_us = info(core_words.INFO_PULSE_WIDTH_US)
+        self._fired = self.trigger.fire(period_us, width_us, self._pulses, self._sites)
+        if not self._fired:
+            self.stop("the trigger did not start")
+            return
+        late_frames = self._began_frames_later()
+        rest_ms = (self._pulses - 1) * period_us // 1000 + info(core_words.INFO_REFRACTORY_MS)
+        rate_hz = self._rate_hz
+        self.rest_frames = late_frames + rest_ms // 1000 * rate_hz + rest_ms % 1000 * rate_hz // 1000
+        self.was_late = late_frames > _PROMPT_MS * rate_hz // 1000
+
+    def poll(self) -> None:
+        """Call while `running`."""
+        if not self.trigger.busy():
+            self._account("", False)
+
+    def stop(self, reason: str) -> None:
+        """Take the outputs low."""
+        was_busy = self.trigger.busy()
+        self.trigger.off()
+        if self.running:
+            self._account(reason, was_busy)
+
+    def _account(self, reason: str, was_busy: bool) -> None:
+        self.running = False
+        log = self._log
+        if self._fired:
+            sent = self.trigger.pulses_sent()
+            cut = sent < self._pulses if self._sites else was_busy
+            outcome = protocol.BURST_CUT if cut else protocol.BURST_WHOLE
+            log.begin(protocol.LOG_PULSES, self._began_frames_later(), self.trigger.began_us)
+        else:
+            sent, outcome = 0, protocol.BURST_NOT_STARTED
+            log.begin(protocol.LOG_PULSES)
+        log.put(outcome)
+        log.put(sent)
+        log.put(0)  # milliseconds for which a phase-locked train held fire
+        log.put((sent if self._sites else self._pulses) * self._period_us // 1000)
+        log.end("" if outcome == protocol.BURST_WHOLE else reason)
+
+    def _began_frames_later(self) -> int:
+        """From the stream's position to the first pulse; negative if that is past."""
+        frames = (self.trigger.began_frame - self._stream.counters.frames_low) & TICKS_MASK
+        return frames if frames < _HALF_WRAP else frames - TICKS_MASK - 1
