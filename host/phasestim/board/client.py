@@ -2,9 +2,10 @@
 
 import math
 import struct
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Literal, Self
 
 import numpy as np
@@ -58,6 +59,7 @@ class BoardClient:
         self.powered_by_host = False
         """Whether the board is a process that ends with this client."""
         self._virtual = False
+        self._queue, self._in_use = threading.Lock(), threading.Lock()
         try:
             self.take_over(timeout_s)
         except BaseException:
@@ -76,10 +78,19 @@ class BoardClient:
     def close(self) -> None:
         self.link.close()
 
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Have the link to oneself. The queue keeps a busy thread from taking turn after turn."""
+        with ExitStack() as held:
+            with self._queue:
+                held.enter_context(self._in_use)
+            yield
+
     def request(self, kind: int, payload: bytes = b"", timeout_s: float | None = None) -> bytes:
         """Send any request of `phasestim_firmware.protocol`, and return its reply's payload."""
         try:
-            return self.link.request(kind, payload, timeout_s)
+            with self.turn():
+                return self.link.request(kind, payload, timeout_s)
         except Refused as refused:
             raise error_for(refused, self.name, self._virtual) from refused
 
@@ -173,9 +184,9 @@ class BoardClient:
             )
         self.request(protocol.ARM, _words(math.ceil(1000 * (duration_s or 0))))
 
-    def disarm(self) -> None:
+    def disarm(self, timeout_s: float | None = None) -> None:
         """End any burst, and let no other start."""
-        self.request(protocol.DISARM)
+        self.request(protocol.DISARM, timeout_s=timeout_s)
 
     def test_burst(self) -> None:
         """Start one burst of the plan at the pins of a disarmed board. It counts against the limits."""
@@ -187,7 +198,8 @@ class BoardClient:
 
     def restart(self) -> None:
         """Reset the board and greet it again."""
-        with suppress(Refused):  # if the reply is lost, the repeat finds a board that knows no session
+        # If the reply is lost, the repeat finds a board that knows no session.
+        with suppress(Refused), self.turn():
             self.link.request(protocol.RESTART)
         self.take_over(self.link.timeout_s)
 
@@ -198,9 +210,14 @@ class BoardClient:
 
     def take_over(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
         """Open a new session. That ends any replay, and any other program's session, and tells the date."""
-        self.link.new_session()
-        greeting = self.request(protocol.HELLO, _words(*divmod(int(1000 * time.time()), _DAY_MS)), timeout_s)
-        self.identity: Identity = replies.decode_identity(greeting)
+        try:
+            with self.turn():
+                self.link.new_session()
+                date = _words(*divmod(int(1000 * time.time()), _DAY_MS))
+                self.greeting = self.link.request(protocol.HELLO, date, timeout_s)
+        except Refused as refused:
+            raise error_for(refused, self.name, self._virtual) from refused
+        self.identity: Identity = replies.decode_identity(self.greeting)
         self._virtual = self.identity.virtual
 
     def upload(self, data: bytes) -> None:

@@ -13,16 +13,17 @@ READ_TIMEOUT_S = 0.05
 _WRITE_TIMEOUT_S = 2.0
 # USB boards ignore the rate, except that 1200 baud starts a Pico's bootloader.
 _BAUD = 115200
+IN_USE = "another program is using the port. Close it and try again."
 _CHOICES = "Give sim, unix, qemu, rp2040, a port or a pyserial URL."
 
 log = logging.getLogger("phasestim.link")
 
 
-def open_port(name: str) -> serial.SerialBase:
-    """Open a port for this program alone. Raises `BoardError`."""
+def open_port(name: str, *, alone: bool = True) -> serial.SerialBase:
+    """Open a port for this program alone, or else past another's lock if the system allows that."""
     try:
         port = serial.serial_for_url(
-            name, _BAUD, timeout=READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            name, _BAUD, timeout=READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=alone or None
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise BoardError(f"{name}: {_explain(error)}") from error
@@ -52,7 +53,7 @@ def close_port(port: serial.SerialBase) -> None:
 def _explain(error: Exception) -> str:
     code = getattr(error, "errno", None)
     if code in (errno.EAGAIN, errno.EBUSY) or "Access is denied" in str(error):
-        return "another program is using the port. Close it and try again."
+        return IN_USE
     if code == errno.EACCES:
         return "permission to open the port is denied. On Linux, join the group that owns it (often dialout)."
     if code == errno.ENOENT or "FileNotFoundError" in str(error):

@@ -38,13 +38,13 @@ def status(
     save_signal: PathLike | None = None,
     progress: Progress = no_progress,
 ) -> Status:
-    """Read a board's state, plan and log, without disturbing live input or arming.
+    """Read a board's state, plan and log, without disturbing live input, arming or another program.
 
     With `save_signal`, the signal around each log entry is written to that folder as EDF+.
     """
     if save_signal is not None:
         check_writable(Path(save_signal) / "entry.edf")
-    with open_board(board, state) as client:
+    with open_board(board, state, as_guest=True) as client:
         found = client.status()
         if found.mode == "live" and not found.uptime_s and not client.identity.virtual:
             found = _after_a_second(client)

@@ -1,4 +1,4 @@
-"""`phasestim flash`, `status`, `arm`, `disarm` and `serve`."""
+"""`phasestim flash`, `status`, `arm`, `disarm`, `test-burst` and `serve`."""
 
 import signal
 import sys
@@ -81,7 +81,8 @@ def arm(
 
     with progress_bar() as progress:
         found = arm_board(board, state, duration_s=duration_s, progress=progress)
-    summary = "The board is armed." if found.armed else f"The board is disarmed again. {_counts(found)}."
+    ended = f"The board is disarmed again, because {found.disarm_reason}. {_counts(found)}."
+    summary = "The board is armed." if found.armed else ended
     emit(found, summary, as_json)
 
 
@@ -93,6 +94,26 @@ def disarm(board: BoardOption, state: StateOption = None, as_json: JsonOption = 
     from phasestim.board.arming import disarm as disarm_board
 
     emit(disarm_board(board, state), "The board is disarmed, and its outputs are low.", as_json)
+
+
+def test_burst(
+    board: BoardOption,
+    state: StateOption = None,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Yes: a connected stimulator will stimulate. Nothing fires without this.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Give one burst of the plan at the trigger pins, to check the wiring. It counts against the limits.
+
+    Example: phasestim test-burst --board /dev/ttyACM0 --confirm
+    """
+    from phasestim.board.arming import test_burst as give_burst
+    from phasestim.cli.log import event_as_json
+
+    burst = give_burst(board, state, confirmed=confirm)
+    summary = f"{burst.details} left the pins of {', '.join(burst.channels or ())}. The board is disarmed."
+    emit(event_as_json(burst), summary, as_json)
 
 
 def serve(
@@ -139,7 +160,7 @@ def _describe(found: "Status") -> str:
         and f"{found.overruns} overruns, {found.clipped} clipped samples, inputs off: {_inputs_off(found)}",
         "Storage": found.damaged_plan_slots and f"{found.damaged_plan_slots} of the 2 plan slots damaged",
         "Last crash": found.last_crash,
-        "Log": f"{len(found.log)} entries" + (f", {found.log_dropped} dropped" if found.log_dropped else ""),
+        "Snippets": f"{len(found.log)} kept" + (f", {found.log_dropped} not written" if found.log_dropped else "") + ("; `phasestim log` has every event" if found.log else ""),
         "Saved": found.saved and f"{len(found.saved)} EDF+ files in {found.saved[0].parent}",
     }
     text = "\n".join(f"{label + ':':15}{line}" for label, line in lines.items() if line)
@@ -178,5 +199,5 @@ def _inputs_off(found: "BoardState") -> str:
 
 
 def register(app: typer.Typer) -> None:
-    for command in (flash, status, arm, disarm, serve):
+    for command in (flash, status, arm, disarm, test_burst, serve):
         app.command()(command)

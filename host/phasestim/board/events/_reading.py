@@ -21,24 +21,24 @@ from phasestim_firmware.frontend.outputs import stimulated_sites
 _LOOK_EVERY_S = 0.05
 
 
-def read_events(client: BoardClient, progress: Progress = no_progress, patience_s: float = 6.0) -> EventLog:
-    """Read the whole log. A burst that is running gets `patience_s` to end, so that it can be counted."""
+def read_events(client: BoardClient, progress: Progress = no_progress, patience_s: float = 6.0, pages: int | None = None) -> EventLog:
+    """Read the log, or its newest `pages`. A running burst gets `patience_s` to end and be counted."""
     deadline_s = time.monotonic() + patience_s
     while (extent := _extent(client))[-1] and time.monotonic() < deadline_s:
         time.sleep(_LOOK_EVERY_S)
     size, newest, cleared, next_number, running = extent
-    pages = []
-    for back in range(size):
+    found = []
+    for back in range(min(size, pages or size)):
         progress("Reading the events", back, size)
         page = client.read_item(protocol.ITEM_EVENTS + (newest - back) % size, PAGE_BYTES)
         context = context_of(page)
         # A page that the board has begun since is in the place of the oldest.
         if context and (not back or context[0] < next_number):
-            pages.append(page)
+            found.append(page)
             if context[0] <= cleared:
                 break
-    stored = [event for event in decode_pages(pages[::-1], _names(client)) if event.number < next_number]
-    older = [] if cleared else _from_snippets(client)
+    stored = [event for event in decode_pages(found[::-1], _names(client)) if event.number < next_number]
+    older = [] if cleared or pages else _from_snippets(client)
     events = place_in_time(older + stored, cleared or -len(older))
     bursts = [index for index, event in enumerate(events) if event.outcome]
     if running and bursts and events[bursts[-1]].outcome == "unknown":
