@@ -34,31 +34,31 @@ class Bursts:
 
     def announce(self, cause: int) -> None:
         """Raises OSError if the log cannot be written: a burst without an account must not start."""
-        info, log = self._core.info, self._log
-        self._pulses = info(core_words.INFO_BURST_PULSES)
-        self._sites = info(core_words.INFO_BURST_SITES)
+        core, log = self._core, self._log
+        self._pulses = core.info(core_words.INFO_BURST_PULSES)
+        self._sites = core.info(core_words.INFO_BURST_SITES)
         arm = 0 if cause == protocol.CAUSE_TEST else self._stream.flags >> core_words.FLAGS_ARM_SHIFT & 15
         log.begin(protocol.LOG_BURST)
         log.put(cause)
         log.put(self._pulses)
         log.put(self._sites)
         log.put(arm)
-        log.put(info(core_words.INFO_TRIAL_EPISODE) if arm else 0)
+        log.put(core.info(core_words.INFO_TRIAL_EPISODE) if arm else 0)
         if not log.end():
             log.fail()
         self.running = True
         self._fired = False
 
     def fire(self) -> None:
-        info = self._core.info
-        self._period_us = period_us = info(core_words.INFO_PULSE_PERIOD_US)
-        width_us = info(core_words.INFO_PULSE_WIDTH_US)
+        core = self._core
+        self._period_us = period_us = core.info(core_words.INFO_PULSE_PERIOD_US)
+        width_us = core.info(core_words.INFO_PULSE_WIDTH_US)
         self._fired = self.trigger.fire(period_us, width_us, self._pulses, self._sites)
         if not self._fired:
             self.stop("the trigger did not start")
             return
         late_frames = self._began_frames_later()
-        rest_ms = (self._pulses - 1) * period_us // 1000 + info(core_words.INFO_REFRACTORY_MS)
+        rest_ms = (self._pulses - 1) * period_us // 1000 + core.info(core_words.INFO_REFRACTORY_MS)
         rate_hz = self._rate_hz
         self.rest_frames = late_frames + rest_ms // 1000 * rate_hz + rest_ms % 1000 * rate_hz // 1000
         self.was_late = late_frames > _PROMPT_MS * rate_hz // 1000

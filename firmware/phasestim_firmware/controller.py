@@ -121,6 +121,10 @@ class Controller:
             except Exception:  # whatever crashed it may be in the way here too
                 return
 
+    def rest_ms(self, longest_ms: int) -> int:
+        """How long the main loop may sleep."""
+        return min(self.live.rest_ms(), longest_ms) if self.live else longest_ms
+
     def is_armed(self) -> bool:
         return self.live is not None and self.live.armed
 

@@ -93,7 +93,7 @@ class Firmware:
                 self.controller.stop()
                 return protocol.EXIT
         if not busy:
-            self.load.sleep(20 if self.controller.live else _LONGEST_SLEEP_MS)
+            self.load.sleep(self.controller.rest_ms(_LONGEST_SLEEP_MS))
         return 0
 
     def _answer(self) -> int:

@@ -21,6 +21,7 @@ from .analysis.trend.analysis import analyze_trend as analyze_trend
 from .analysis.trend.settings import TrendSettings as TrendSettings
 from .board.arming import arm as arm
 from .board.arming import disarm as disarm
+from .board.arming import test_burst as test_burst
 from .board.compare import compare as compare
 from .board.flash import flash as flash
 from .board.hardware import connect_recording as connect_recording
@@ -75,5 +76,6 @@ from .workflows.closed_loop import simulate_loop as simulate_loop
 from .workflows.cohort import cohort as cohort
 from .workflows.demo import demo as demo
 from .workflows.doctor import doctor as doctor
+from .workflows.log import log as log
 from .workflows.trial.design import design_trial as design_trial
 from .workflows.trial.simulate import simulate_trial as simulate_trial

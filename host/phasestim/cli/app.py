@@ -28,6 +28,8 @@ COMMANDS = {
     "compare": ("replay", "Check a board against the host's references."),
     "arm": ("board", "Let live detections fire the trigger outputs."),
     "disarm": ("board", "End any burst, and let no other start."),
+    "test-burst": ("board", "Give one burst, to check the wiring."),
+    "log": ("log", "Print, save or clear a board's event log."),
     "monitor": ("monitor", "Watch a board in the terminal."),
     "trial": ("trial", "Design a randomised trial, or read its result."),
     "serve": ("board", "Keep a virtual board running."),

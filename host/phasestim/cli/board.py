@@ -100,7 +100,10 @@ def test_burst(
     board: BoardOption,
     state: StateOption = None,
     confirm: Annotated[
-        bool, typer.Option("--confirm", help="Yes: a connected stimulator will stimulate. Nothing fires without this.")
+        bool,
+        typer.Option(
+            "--confirm", help="Yes: a connected stimulator will stimulate. Nothing fires without this."
+        ),
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -160,7 +163,9 @@ def _describe(found: "Status") -> str:
         and f"{found.overruns} overruns, {found.clipped} clipped samples, inputs off: {_inputs_off(found)}",
         "Storage": found.damaged_plan_slots and f"{found.damaged_plan_slots} of the 2 plan slots damaged",
         "Last crash": found.last_crash,
-        "Snippets": f"{len(found.log)} kept" + (f", {found.log_dropped} not written" if found.log_dropped else "") + ("; `phasestim log` has every event" if found.log else ""),
+        "Snippets": f"{len(found.log)} kept"
+        + (f", {found.log_dropped} not written" if found.log_dropped else "")
+        + ("; `phasestim log` has every event" if found.log else ""),
         "Saved": found.saved and f"{len(found.saved)} EDF+ files in {found.saved[0].parent}",
     }
     text = "\n".join(f"{label + ':':15}{line}" for label, line in lines.items() if line)

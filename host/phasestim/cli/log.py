@@ -25,7 +25,9 @@ def log(
     ] = None,
     timeline: Annotated[
         Path | None,
-        typer.Option("--timeline", metavar="FILE", help="Draw the events by day and hour: .png, .svg or .pdf."),
+        typer.Option(
+            "--timeline", metavar="FILE", help="Draw the events by day and hour: .png, .svg or .pdf."
+        ),
     ] = None,
     clear: Annotated[
         bool, typer.Option("--clear", help="Once --csv is saved, clear the log. The limits' counts stay.")
@@ -69,8 +71,9 @@ def _describe(found: "EventLog", shown: "tuple[LoggedEvent, ...]") -> str:
     therapies = [event.pulses for event in found.events if event.kind == "therapy"]
     uncounted = f" (and {counted(therapies.count(None), 'burst')} not counted)" if None in therapies else ""
     lines = [
-        f"{counted(len(found.events), 'event')}, {found.dropped:,} dropped. Detections {kinds['detection']:,}, "
-        f"therapies {len(therapies):,}, with {counted(sum(filter(None, therapies)), 'pulse')}{uncounted}.",
+        f"{counted(len(found.events), 'event')}, {found.dropped:,} dropped. "
+        f"Detections {kinds['detection']:,}, therapies {len(therapies):,}, "
+        f"with {counted(sum(filter(None, therapies)), 'pulse')}{uncounted}.",
         *(f"Wrote {path}" for path in found.saved),
         *["The board's log is cleared."] * found.cleared,
     ]

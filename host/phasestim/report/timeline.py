@@ -41,18 +41,24 @@ def timeline_figure(log: EventLog) -> Figure:
     rows = {day: row for row, day in enumerate(days)}
     lost = f", {log.dropped:,} more dropped" if log.dropped else ""
     height_in = min(0.42 * max(len(days), 2), 24)
-    figure, axes = new_figure(2, size_in=(11, height_in + 2.8), title=f"{log.board}: {counted(len(log.events), 'event')}{lost}")
+    figure, axes = new_figure(
+        2, size_in=(11, height_in + 2.8), title=f"{log.board}: {counted(len(log.events), 'event')}{lost}"
+    )
     calendar, hours = axes[:, 0]
     calendar.get_gridspec().set_height_ratios([height_in, 1.2])
 
     for kind, pieces in spans.items():
         if pieces:
             day, start_h, length_h = zip(*pieces, strict=True)
-            calendar.barh([rows[each] for each in day], length_h, 0.84, start_h, color=_SPANS[kind][1], label=kind)
+            calendar.barh(
+                [rows[each] for each in day], length_h, 0.84, start_h, color=_SPANS[kind][1], label=kind
+            )
     for kind, (label, marker, colour, lift) in _MARKS.items():
         if points := [(hour, rows[day] + lift) for event, day, hour in marks if event.kind == kind]:
             size = 8 if marker == "|" else 4
-            calendar.plot(*zip(*points, strict=True), marker, color=colour, markersize=size, label=label, clip_on=False)
+            calendar.plot(
+                *zip(*points, strict=True), marker, color=colour, markersize=size, label=label, clip_on=False
+            )
     _label_days(calendar, days, Counter((day, event.kind) for event, day, _ in marks))
 
     dated = any(day[0] == 0 for day in days)
@@ -61,7 +67,10 @@ def timeline_figure(log: EventLog) -> Figure:
     hours.locator_params(axis="y", integer=True, nbins=3)
     hours.set_ylim(bottom=0)
     zone = datetime.now().astimezone().tzname()
-    hours.set(ylabel="detections", xlabel=f"hour of the day ({zone})" if dated else "hour since the log's first event")
+    hours.set(
+        ylabel="detections",
+        xlabel=f"hour of the day ({zone})" if dated else "hour since the log's first event",
+    )
     for panel in (calendar, hours):
         panel.set(xlim=(0, 24), xticks=range(0, 25, 3))
     if days:

@@ -55,7 +55,9 @@ def _check(
     if clear and not csv:
         raise InputError("--clear would lose the events. Pass --csv FILE too, which saves all of them first.")
     if bids and Path(bids).suffix != ".tsv":
-        raise InputError(f"{bids}: a BIDS events file's name ends in .tsv, as in sub-01_task-loop_events.tsv.")
+        raise InputError(
+            f"{bids}: a BIDS events file's name ends in .tsv, as in sub-01_task-loop_events.tsv."
+        )
     if timeline and Path(timeline).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{timeline}: a figure's name must end in .png, .svg or .pdf.")
     check_outputs(outputs, [])

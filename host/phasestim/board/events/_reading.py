@@ -21,7 +21,9 @@ from phasestim_firmware.frontend.outputs import stimulated_sites
 _LOOK_EVERY_S = 0.05
 
 
-def read_events(client: BoardClient, progress: Progress = no_progress, patience_s: float = 6.0, pages: int | None = None) -> EventLog:
+def read_events(
+    client: BoardClient, progress: Progress = no_progress, patience_s: float = 6.0, pages: int | None = None
+) -> EventLog:
     """Read the log, or its newest `pages`. A running burst gets `patience_s` to end and be counted."""
     deadline_s = time.monotonic() + patience_s
     while (extent := _extent(client))[-1] and time.monotonic() < deadline_s:
