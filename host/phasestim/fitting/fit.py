@@ -14,6 +14,7 @@ from phasestim.fitting.detector.fit import check_detector_settings, fit_detector
 from phasestim.fitting.patient_label import patient_label
 from phasestim.fitting.plan_rate import plan_rate_hz
 from phasestim.fitting.stimulation.fit import fit_stimulation
+from phasestim.fitting.tracker.therapy import LockSettings, check_lock_settings, locked
 from phasestim.plan import Input, Limits, Plan, Provenance, Stimulation, encode_plan
 from phasestim.plan.hardware import Hardware, check_fit, load_hardware
 from phasestim.plan.safety import check_therapy
@@ -29,8 +30,10 @@ __all__ = ["FitSettings", "fit"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitSettings:
+class FitSettings(LockSettings):
     """All that shapes a plan besides the recordings. The plan's provenance keeps a copy.
+
+    Those of phase-locked pulses, from `lock_phase_deg` on, are described in `LockSettings`.
 
     Attributes:
         seed: of every random choice.
@@ -110,14 +113,18 @@ def _fit(
 ) -> Plan:
     aligned = align_recordings(opened)
     _check_marks(aligned, settings)
+    if settings.lock_channel:
+        aligned[0].pick([settings.lock_channel])
     rate_hz = plan_rate_hz(aligned[0], settings.rates_hz)
     sensed = _wired_channels(aligned[0], board)
     stimulation, reason, evidence = _stimulation(aligned, settings, progress)
+    as_sensed = [recording.pick(sensed).resampled(rate_hz) for recording in aligned]
+    locks = settings.lock_phase_deg is not None
     detector = fit_detector(
-        [recording.pick(sensed).resampled(rate_hz) for recording in aligned],
+        as_sensed,
         seed=settings.seed,
         false_alarms_per_hour=settings.false_alarms_per_hour,
-        max_channels=settings.max_channels,
+        max_channels=settings.max_channels - (locks and len(sensed) > settings.max_channels),
         warning=settings.warning,
         progress=progress,
     )
@@ -130,6 +137,8 @@ def _fit(
         warning=detector.warning,
         evidence=evidence | {"detector": detector.evidence},
     )
+    if locks:
+        plan = locked(plan, as_sensed, settings)
     HostCore(encode_plan(plan))  # A plan that no board would take must fail here, not at the bench.
     return plan
 
@@ -175,6 +184,7 @@ def check_settings(settings: FitSettings) -> None:
         settings, 100 if settings.frequency_hz is None else settings.frequency_hz, ["site"], None
     )
     check_therapy(pulses, Limits())
+    check_lock_settings(settings, settings.sense_only, settings.max_channels - (settings.warning != "off"))
     if settings.sense_only and (pulses.amplitude_ma or settings.frequency_hz or settings.sites != "locking"):
         raise InputError("--sense-only fits no stimulation. Leave it out, or the stimulation settings.")
     if settings.stimulate_on_warning and settings.warning == "off":

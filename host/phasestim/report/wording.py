@@ -19,6 +19,7 @@ def plan_in_words(plan: Plan, unit: Callable[[str], str] = str) -> list[str]:
     Units are in ASCII, which any terminal takes, unless `unit` rewrites them.
     """
     paragraphs = [_origin(plan), _sensing(plan), *_stimulation(plan, unit)]
+    paragraphs += _locking(plan)
     if overlap := plan.evidence.get("sites"):
         paragraphs.append(
             f"Of the {len(overlap['drivers'])} drivers and the {len(overlap['locking'])} sites that phase "
@@ -36,6 +37,7 @@ def arms_in_words(plan: Plan) -> dict[str, str]:
         if arm.is_sham
         else f"{each.frequency_hz:.4g} Hz on {listed(each.channels)}: {each.amplitude_ma:g} mA and "
         f"{each.pulse_width_us:g} us a phase, for {each.burst_s:g} s"
+        + ("" if each.phase_deg is None else f", locked to {each.phase_deg:g} degrees")
         for arm, each in zip(plan.trial.arms if plan.trial else (), plan.arms.values(), strict=True)
     }
 
@@ -72,6 +74,19 @@ def _sensing(plan: Plan) -> str:
         f"The board senses {counted(len(sensing.channels), 'channel')} at {sensing.sampling_rate_hz} Hz"
         f"{bands}, and decides every {sensing.hop_s:g} s whether a seizure has begun.{warns}"
     )
+
+
+def _locking(plan: Plan) -> list[str]:
+    stimulation, tracker = plan.stimulation, plan.tracker
+    if not (stimulation and stimulation.aims and tracker):
+        return []
+    aims = "; ".join(f"{phase:g} degrees on {listed(sites)}" for phase, sites in stimulation.aims.items())
+    error_deg = plan.evidence.get("tracker", {}).get("mean_abs_error_deg")
+    return [
+        f"Pulses are locked to {tracker.channel} in {tracker.low_hz:g}-{tracker.high_hz:g} Hz ({aims}), "
+        f"on the steadiest {tracker.share:.0%} of cycles and never above {stimulation.ceiling_hz:g} Hz."
+        + (f" On the fitted seizures they miss by {error_deg:.0f} degrees on average." if error_deg else "")
+    ]
 
 
 def _stimulation(plan: Plan, unit: Callable[[str], str]) -> list[str]:

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from phasestim.analysis.settings import FrequencyBand
 from phasestim.cli.options.gather import gather
+from phasestim.errors import InputError
 
 _Rule = StrEnum("_Rule", "chance published")
 _Sites = StrEnum("_Sites", "locking drivers")
@@ -48,6 +50,21 @@ _ONE_PATIENT = {
     "rates_hz": _option(list[int] | None, None, "--rate", "HZ", "A rate that the board offers. Repeatable."),
     "patient": _option(str | None, None, "--patient", "LABEL", "By default, taken from the files' names."),
 }
+_LOCK = {
+    "lock_phase_deg": _option(
+        float | None, None, "--lock-phase", "DEG", "Put pulses on this phase: 0 is the peak, 180 the trough."
+    ),
+    "lock_channel": _option(
+        str | None, None, "--lock-channel", "NAME", "Follow this channel, not the fit's."
+    ),
+    "lock_band_hz": _option(str | None, None, "--lock-band", "LOW-HIGH", "Follow this band, not the fit's."),
+    "lock_offsets_deg": _option(
+        list[str] | None, None, "--lock-offset", "SITE=DEG", "Add to one site's phase. Repeatable."
+    ),
+    "lock_share": _option(float | None, None, "--lock-share", "P", "The share of the cycles to fire on."),
+    "lock_delay_ms": _option(float | None, None, "--lock-delay-ms", "MS", "Of converter and board."),
+    "max_rate_hz": _option(float | None, None, "--max-rate-hz", "HZ", "The ceiling on locked pulses."),
+}
 
 
 class FitOptions(dict[str, Any]):
@@ -57,11 +74,24 @@ class FitOptions(dict[str, Any]):
         super().__init__(
             {name: str(value) if isinstance(value, StrEnum) else value for name, value in given.items()}
         )
+        if "lock_band_hz" in self:
+            band = FrequencyBand.parse(self["lock_band_hz"])
+            self["lock_band_hz"] = [band.low_hz, band.high_hz]
+        if "lock_offsets_deg" in self:
+            self["lock_offsets_deg"] = dict(map(_offset, self["lock_offsets_deg"]))
+
+
+def _offset(text: str) -> tuple[str, float]:
+    site, _, degrees = text.rpartition("=")
+    try:
+        return site.strip() or text, float(degrees if site else "")
+    except ValueError:
+        raise InputError(f"cannot read --lock-offset {text!r}. Write SITE=DEG, such as LTD5=90.") from None
 
 
 def with_fit_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command every setting of a fit, gathered into its parameter of type `FitOptions`."""
-    return gather(command, FitOptions, _STIMULATION | _DETECTOR | _ONE_PATIENT, "fit")
+    return gather(command, FitOptions, _STIMULATION | _DETECTOR | _ONE_PATIENT | _LOCK, "fit")
 
 
 def with_cohort_fit_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -27,6 +27,10 @@ def default_delay_ms(rate_hz: float) -> float:
     return round(_BOARD_DELAY_MS + 1000 * _CONVERTER_DELAY_SAMPLES / max(rate_hz, _SLOWEST_CONVERTER_HZ), 2)
 
 
+def highest_followed_hz(rate_hz: float) -> float:
+    return rate_hz / _FEWEST_SAMPLES_PER_CYCLE
+
+
 def rate_ceiling_hz(tracker: Tracker) -> float:
     """A `max_rate_hz` that lets every cycle in the band have its pulse."""
     return float(
@@ -63,9 +67,9 @@ def fit_tracker(
 ) -> Tracker:
     """Fit to gap-free pieces of one channel, in microvolts about zero, that show the rhythm."""
     low_hz, high_hz = band_hz
-    if high_hz * _FEWEST_SAMPLES_PER_CYCLE > rate_hz:
+    if high_hz > highest_followed_hz(rate_hz):
         raise InputError(
-            f"At {rate_hz:g} Hz a band can be followed up to {rate_hz / _FEWEST_SAMPLES_PER_CYCLE:.4g} Hz, "
+            f"At {rate_hz:g} Hz a band can be followed up to {highest_followed_hz(rate_hz):.4g} Hz, "
             f"not {high_hz:g}."
         )
     needed_s = _FEWEST_CYCLES / ((low_hz + high_hz) / 2)
