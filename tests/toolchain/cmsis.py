@@ -1,7 +1,7 @@
 """The speed peer: `peer/peer.c` on CMSIS-DSP, built for one plan's sensing and run in Unicorn."""
 
+import math
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +23,7 @@ _PEER = Path(__file__).with_name("peer")
 _CPUS = {"armv6m": "-mcpu=cortex-m0plus", "armv7emsp": "-mcpu=cortex-m4"}
 # As CMSIS-DSP recommends. Unlike a native module, the peer need not be position-independent or aligned.
 _FLAGS = ("-mthumb", "-Ofast", "-DARM_MATH_LOOPUNROLL", "-ffunction-sections", "-fdata-sections")
-_FUNCTIONS = (
-    *("fir_decimate_init", "fir_decimate_fast", "fir_init", "fir_fast", "cmplx_mag_fast", "dot_prod", "sqrt"),
-    *("cfft", "cfft_init", "cfft_radix4"),
-)
+_FUNCTIONS = ("fir_fast", "cmplx_mag_fast", "dot_prod", "sqrt", "cfft", "cfft_init", "cfft_radix4")
 _SUPPORT = ("arm_common_tables.c", "arm_const_structs.c", "arm_bitreversal2.c")
 
 
@@ -42,8 +39,6 @@ class PeerRun:
 def run_peer(arch, sensing, frames):
     """The peer on the whole hops of `frames`."""
     cortex = Cortex(arch, _peer_elf(arch, sensing))
-    cortex.call("peer_init")
-    cortex.take_instructions()
     count = len(sensing.features)
     output, words = cortex.reserve(4 * count), []
     hops = frames[: len(frames) // sensing.hop_samples * sensing.hop_samples]
@@ -68,26 +63,28 @@ def fft_instructions(arch, samples):
 def _peer_elf(arch, sensing):
     (band,) = sensing.bands
     design = design_band(sensing, band)
-    low_pass = reduce(np.convolve, [np.ones(design.decimation) / design.decimation] * CIC_ORDER)
-    taps = design.taps[::-1] * design.decimation**CIC_ORDER / 2.0 ** (design.cic_shift + design.gain_shift)
-    if arch == "armv7emsp":
-        taps = np.insert(taps, 0, 0)  # arm_fir_fast_q15 wants an even number
+    taps = design.taps[: design.half_taps + 1]
+    # With SIMD, samples and taps have 16 bits, and the taps come oldest first, in an even number.
+    cic_shift = math.floor(CIC_ORDER * math.log2(design.decimation)) if arch == "armv7emsp" else design.cic_shift
+    whole = np.insert(design.taps[::-1], 0, 0) * 2.0 ** (15 + cic_shift - design.cic_shift - design.gain_shift)
     pairs = [[sensing.channels.index(name) for name in pair] for pair in band.pairs]
     job = [
         "#define COUNT(array) (sizeof(array) / sizeof *(array))",
         f"enum {{ CHANNELS = {len(sensing.channels)}, HOP = {sensing.hop_samples} }};",
         f"enum {{ WINDOW_HOPS = {sensing.window_hops}, DECIMATION = {design.decimation} }};",
-        _table("q15_t low_pass", low_pass * 2**15),
-        _table("q15_t band_pass", np.array([taps.real, taps.imag]) * 2**15),
+        f"enum {{ CIC_SHIFT = {cic_shift}, GAIN_SHIFT = {design.gain_shift} }};",
+        _table("int32_t taps", np.array([taps.real, taps.imag]).T),
+        _table("q15_t whole_taps", np.array([whole.real, whole.imag])),
         _table("uint8_t pairs", np.array(pairs)),
     ]
-    return _link(arch, ["peer_init", "peer_hop"], "\n".join(job))
+    return _link(arch, ["peer_hop"], "\n".join(job))
 
 
 def _table(declaration, values):
+    """Weak, so that GCC loads a tap: it would make a known one of shifts and sums, which take longer."""
     shape = "".join(f"[{size}]" for size in values.shape)
     content = str(np.round(values).astype(int).tolist()).translate(str.maketrans("[]", "{}"))
-    return f"static const {declaration}{shape} __ALIGNED(4) = {content};"
+    return f"const __attribute__((weak)) {declaration}{shape} __ALIGNED(4) = {content};"
 
 
 def _link(arch, entries, job):

@@ -11,7 +11,6 @@ import numpy as np
 
 from phasestim.core.float_model import FloatModel
 from phasestim.core.records import Records
-from phasestim.plan.filters import design_band
 from phasestim.toolchain.programs import ARM_GCC
 from tests.plans import example_frames, example_plan
 from tests.toolchain.cmsis import run_peer
@@ -20,8 +19,7 @@ from tests.toolchain.whole_firmware import run_firmware
 
 RECORDED = Path(__file__).with_name("counts.json")
 PLAN = example_plan()
-_LONGER = example_frames(PLAN, 11, (6, 9))
-FRAMES = _LONGER[: 10 * PLAN.sensing.sampling_rate_hz]
+FRAMES = example_frames(PLAN, 11, (6, 9))[: 10 * PLAN.sensing.sampling_rate_hz]
 _KINDS = np.array([feature.kind for feature in PLAN.sensing.features])
 _START_UP_WINDOWS = 3
 
@@ -43,7 +41,7 @@ def core(arch):
 
 @cache
 def peer(arch):
-    return run_peer(arch, PLAN.sensing, _peer_frames())
+    return run_peer(arch, PLAN.sensing, FRAMES)
 
 
 @cache
@@ -57,8 +55,7 @@ def core_errors(arch):
 
 
 def peer_errors(arch):
-    expected = np.where(_KINDS == "line_length", _expected(_peer_frames()), _expected(FRAMES))
-    return _errors(peer(arch).features, expected)
+    return _errors(peer(arch).features, _expected(FRAMES))
 
 
 def compiler_version():
@@ -77,11 +74,6 @@ def counts():
 
 def record():
     RECORDED.write_text(json.dumps({"compiler": compiler_version(), "counts": counts()}, indent=2) + "\n")
-
-
-def _peer_frames():
-    """CMSIS-DSP's decimator keeps the first sample of a group and the core's the last, so it starts later."""
-    return _LONGER[design_band(PLAN.sensing, PLAN.sensing.bands[0]).decimation - 1 :][: len(FRAMES)]
 
 
 def _expected(frames):

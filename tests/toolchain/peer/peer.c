@@ -1,23 +1,23 @@
-/* The core's features from CMSIS-DSP's q15 functions, with the same filters, for one band on all channels.
+/* The core's features from CMSIS-DSP's q15 functions and plain C, for one band on all channels.
  *
  * It is given every advantage: sizes known at compile time, a whole hop per call, no saturation guards,
- * no detector, and plain C wherever that takes fewer instructions than the library.
+ * no detector, and plain C wherever that takes fewer instructions than the library. So the decimator is a
+ * CIC, and the band's filter is folded, as in the core, except where the library's SIMD is faster still.
  */
 #include "arm_math.h"
 
 #include "job.h"
 
 #define OUTPUTS (HOP / DECIMATION)
+#define HALF (COUNT(taps) - 1) /* they run from the newest sample to the middle one */
 
 typedef struct {
-    arm_fir_decimate_instance_q15 decimator;
-    q15_t decimator_state[COUNT(low_pass) + HOP - 1];
+    uint32_t integrators[3], combs[3];
 #ifdef ARM_MATH_DSP
-    arm_fir_instance_q15 filters[2];
+    q15_t line[OUTPUTS], filter_states[2][COUNT(whole_taps[0]) + OUTPUTS];
 #else
-    arm_fir_decimate_instance_q15 filters[2]; /* by one: without SIMD, its loop is the library's shortest */
+    int32_t line[2 * HALF + OUTPUTS];
 #endif
-    q15_t filter_states[2][COUNT(band_pass[0]) + OUTPUTS];
     q15_t phasors[2 * OUTPUTS], turned[2 * OUTPUTS]; /* Q14; the second set is the first times i */
     int32_t previous;
     uint32_t lengths[WINDOW_HOPS], amplitudes[WINDOW_HOPS];
@@ -27,28 +27,13 @@ static channel_state channels[CHANNELS];
 static int32_t pair_sums[COUNT(pairs)][2][WINDOW_HOPS];
 static uint32_t slot;
 
-void peer_init(void) {
-    for (channel_state *channel = channels; channel != channels + CHANNELS; channel++) {
-        arm_fir_decimate_init_q15(&channel->decimator, COUNT(low_pass), DECIMATION, low_pass,
-                                  channel->decimator_state, HOP);
-        for (int part = 0; part < 2; part++) {
-#ifdef ARM_MATH_DSP
-            arm_fir_init_q15(&channel->filters[part], COUNT(band_pass[0]), band_pass[part],
-                             channel->filter_states[part], OUTPUTS);
-#else
-            arm_fir_decimate_init_q15(&channel->filters[part], COUNT(band_pass[0]), 1, band_pass[part],
-                                      channel->filter_states[part], OUTPUTS);
-#endif
-        }
-    }
-}
-
-/* Copy out one channel and sum its steps. Returns whether it is stuck or has popped. */
-static int take_channel(channel_state *channel, const q15_t *frames, q15_t *samples) {
+/* Sum one channel's steps. Returns whether it is stuck or has popped. */
+__attribute__((noinline)) static int sum_steps(channel_state *channel, const q15_t *frames) {
     int32_t previous = channel->previous;
     uint32_t length = 0, largest = 0, repeats = 0;
+#pragma GCC unroll 5
     for (int at = 0; at < HOP; at++) {
-        int32_t sample = samples[at] = frames[at * CHANNELS];
+        int32_t sample = frames[at * CHANNELS];
         uint32_t step = (uint32_t)__builtin_abs(sample - previous);
         previous = sample;
         length += step;
@@ -59,6 +44,50 @@ static int take_channel(channel_state *channel, const q15_t *frames, q15_t *samp
     channel->lengths[slot] = length;
     return repeats > HOP / 2 || largest * (HOP / 20) > length;
 }
+
+/* A CIC of order 4, whose last integrator is emptied at each output in place of a comb. */
+__attribute__((noinline)) static void decimate(channel_state *channel, const q15_t *frames) {
+    uint32_t *sums = channel->integrators, *combs = channel->combs;
+    uint32_t first = sums[0], second = sums[1], third = sums[2];
+    for (int output = 0; output < OUTPUTS; output++) {
+        uint32_t value = 0;
+        for (int at = 0; at < DECIMATION; at++, frames += CHANNELS) {
+            value += third += second += first += (uint32_t)*frames;
+        }
+        for (int comb = 0; comb < 3; comb++) {
+            uint32_t before = combs[comb];
+            combs[comb] = value;
+            value -= before;
+        }
+        channel->line[COUNT(channel->line) - OUTPUTS + output] = (int32_t)value >> CIC_SHIFT;
+    }
+    sums[0] = first, sums[1] = second, sums[2] = third;
+}
+
+#ifdef ARM_MATH_DSP
+static void filter(channel_state *channel, q15_t *reals, q15_t *imaginaries) {
+    for (int part = 0; part < 2; part++) {
+        arm_fir_instance_q15 fir = {COUNT(whole_taps[0]), channel->filter_states[part], whole_taps[part]};
+        arm_fir_fast_q15(&fir, channel->line, part ? imaginaries : reals, OUTPUTS);
+    }
+}
+#else
+__attribute__((noinline)) static void filter(channel_state *channel, q15_t *reals, q15_t *imaginaries) {
+    int32_t *line = channel->line;
+    for (int output = 0; output < OUTPUTS; output++) {
+        const int32_t *window = line + output;
+        int32_t real = taps[HALF][0] * window[HALF] + (1 << (GAIN_SHIFT - 1)), imaginary = 1 << (GAIN_SHIFT - 1);
+#pragma GCC unroll 32
+        for (uint32_t at = 0; at < HALF; at++) {
+            real += taps[at][0] * (window[2 * HALF - at] + window[at]);
+            imaginary += taps[at][1] * (window[2 * HALF - at] - window[at]);
+        }
+        reals[output] = (q15_t)(real >> GAIN_SHIFT);
+        imaginaries[output] = (q15_t)(imaginary >> GAIN_SHIFT);
+    }
+    for (uint32_t at = 0; at < 2 * HALF; at++) line[at] = line[OUTPUTS + at];
+}
+#endif
 
 /* arm_cmplx_mag_q15 takes a 31-bit root; scaling up first lets the fast one keep enough bits. */
 static void normalise(channel_state *channel, const q15_t *real, const q15_t *imaginary) {
@@ -98,19 +127,13 @@ static int32_t mean_product(const q15_t *first, const q15_t *second, int32_t *ho
 
 /* Write the features in the core's order and formats. Returns one bit for each bad channel. */
 uint32_t peer_hop(const q15_t *frames, int32_t *features) {
-    q15_t samples[HOP], decimated[OUTPUTS], parts[2][OUTPUTS];
+    q15_t parts[2][OUTPUTS];
     uint32_t bad = 0;
     for (int index = 0; index < CHANNELS; index++) {
         channel_state *channel = &channels[index];
-        bad |= (uint32_t)take_channel(channel, frames + index, samples) << index;
-        arm_fir_decimate_fast_q15(&channel->decimator, samples, decimated, HOP);
-        for (int part = 0; part < 2; part++) {
-#ifdef ARM_MATH_DSP
-            arm_fir_fast_q15(&channel->filters[part], decimated, parts[part], OUTPUTS);
-#else
-            arm_fir_decimate_fast_q15(&channel->filters[part], decimated, parts[part], OUTPUTS);
-#endif
-        }
+        bad |= (uint32_t)sum_steps(channel, frames + index) << index;
+        decimate(channel, frames + index);
+        filter(channel, parts[0], parts[1]);
         normalise(channel, parts[0], parts[1]);
         features[index] = total(channel->lengths) * 16 / (WINDOW_HOPS * HOP);
         features[CHANNELS + index] = total(channel->amplitudes) * 2 / (WINDOW_HOPS * OUTPUTS);
