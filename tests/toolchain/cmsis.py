@@ -65,8 +65,12 @@ def _peer_elf(arch, sensing):
     design = design_band(sensing, band)
     taps = design.taps[: design.half_taps + 1]
     # With SIMD, samples and taps have 16 bits, and the taps come oldest first, in an even number.
-    cic_shift = math.floor(CIC_ORDER * math.log2(design.decimation)) if arch == "armv7emsp" else design.cic_shift
-    whole = np.insert(design.taps[::-1], 0, 0) * 2.0 ** (15 + cic_shift - design.cic_shift - design.gain_shift)
+    cic_shift = (
+        math.floor(CIC_ORDER * math.log2(design.decimation)) if arch == "armv7emsp" else design.cic_shift
+    )
+    whole = np.insert(design.taps[::-1], 0, 0) * 2.0 ** (
+        15 + cic_shift - design.cic_shift - design.gain_shift
+    )
     pairs = [[sensing.channels.index(name) for name in pair] for pair in band.pairs]
     job = [
         "#define COUNT(array) (sizeof(array) / sizeof *(array))",

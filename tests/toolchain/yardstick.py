@@ -2,20 +2,19 @@
 
 import json
 import subprocess
-import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from phasestim.board.install import files_for
 from phasestim.core.float_model import FloatModel
 from phasestim.core.records import Records
 from phasestim.toolchain.programs import ARM_GCC
 from tests.plans import example_frames, example_plan
 from tests.toolchain.cmsis import run_peer
 from tests.toolchain.counting import PROCESSORS, run_core
-from tests.toolchain.whole_firmware import run_firmware
 
 RECORDED = Path(__file__).with_name("counts.json")
 PLAN = example_plan()
@@ -44,12 +43,6 @@ def peer(arch):
     return run_peer(arch, PLAN.sensing, FRAMES)
 
 
-@cache
-def firmware():
-    with tempfile.TemporaryDirectory() as state:
-        return run_firmware(PLAN, FRAMES, Path(state))
-
-
 def core_errors(arch):
     return _errors(Records(PLAN.sensing, core(arch).words).features, _expected(FRAMES))
 
@@ -64,7 +57,7 @@ def compiler_version():
 
 def counts():
     """Everything that may not grow unnoticed."""
-    found = {"firmware instructions a second": round(firmware().instructions_per_s)}
+    found = {"bytes installed on a Pico": sum(map(len, files_for("armv6m", "pico").values()))}
     for arch in PROCESSORS:
         found[f"{arch} instructions a channel-sample"] = round(core(arch).per_channel_sample, 1)
         found[f"{arch} code bytes"] = core(arch).code_bytes

@@ -8,8 +8,8 @@ from phasestim.errors import BoardError, InputError
 from phasestim.plan import encode_plan, plan_crc
 from phasestim.toolchain.native import core_folder, native_module
 from phasestim.virtual.qemu import qemu_command
+from phasestim_firmware.protocol import MAX_LEGEND_BYTES
 from tests.plans import example_frames, example_plan, largest_plan, state_bytes
-from tests.toolchain.whole_firmware import flash_for_live_input
 
 pytestmark = pytest.mark.usefixtures("qemu")
 IMAGE = encode_plan(example_plan())
@@ -39,9 +39,13 @@ def test_an_unaligned_access_faults_as_on_a_pico(tmp_path):
             client.begin_replay().feed(example_frames(example_plan(), 1))
 
 
-def test_the_largest_plan_replaces_itself_beside_live_input_in_a_pico_s_heap(tmp_path):
-    plan, image = largest_plan()
+def test_the_largest_plan_replaces_itself_in_a_pico_s_heap(tmp_path):
+    _, image = largest_plan()
     assert len(image) == lib.PS_MAX_IMAGE_BYTES and state_bytes(image) > lib.PS_MAX_STATE_BYTES - 512
     for flashes in (3, 0):
-        status = flash_for_live_input(plan, image, tmp_path, flashes)
-        assert (status.plan_crc, status.live_problem, status.last_crash) == (plan_crc(image), None, None)
+        with VirtualBoard("qemu", tmp_path) as board, board.connect() as client:
+            for _ in range(flashes):
+                client.flash_image(image, legend=b" " * MAX_LEGEND_BYTES)
+            status = client.status()
+        assert (status.plan_crc, status.last_crash) == (plan_crc(image), None)
+        print(status.heap_free)

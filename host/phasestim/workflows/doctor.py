@@ -48,7 +48,7 @@ class Diagnosis:
 def doctor(progress: Progress = no_progress) -> Diagnosis:
     """Try each part of phasestim. Nothing is downloaded or compiled, and no serial port is opened."""
     essential = [_tried("compiled code", _compiled_code, _REINSTALL), _tried("board sim", _sim, _REINSTALL)]
-    optional = [_vector_path, _unix, _qemu, _firmware, _ports, _extras, _cache]
+    optional = [_vector_path, _unix, _qemu, _rp2040, _firmware, _ports, _extras, _cache]
     checks = list(essential)
     for done, find in enumerate(optional if essential[0].ok else ()):
         progress("Checking", done, len(optional))
@@ -112,6 +112,25 @@ def _qemu() -> Iterator[Check]:
         yield Check("board qemu", False, "it needs pseudo-terminals, which this system lacks")
     else:
         yield _needing("board qemu", "QEMU and the ARM compiler are there", programs.QEMU, programs.ARM_GCC)
+
+
+def _rp2040() -> Iterator[Check]:
+    from phasestim.virtual.rp2040.uf2 import HOW_TO_GET_ONE, UF2_VARIABLE, chosen_uf2, read_uf2
+
+    name, uf2 = "board rp2040", chosen_uf2()
+    needed = [programs.NODE, programs.NPM, *([] if prebuilt_module("armv6m") else [programs.ARM_GCC])]
+    tools = _needing(name, f"Node.js is there, and MicroPython in {uf2}", *needed)
+    if not tools.ok:
+        yield tools
+    elif uf2 is None:
+        yield Check(name, False, f"{UF2_VARIABLE} is not set", HOW_TO_GET_ONE)
+    else:
+        try:
+            read_uf2(uf2)
+        except PhasestimError as error:
+            yield Check(name, False, str(error).removesuffix(f". {HOW_TO_GET_ONE}"), HOW_TO_GET_ONE)
+        else:
+            yield tools
 
 
 def _firmware() -> Iterator[Check]:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -18,6 +19,7 @@ from tests.virtual.rp2040.sensing import sensing_board
 
 PLAN = example_plan()
 PATIENCE_S = 60
+doctor = import_module("phasestim.workflows.doctor")
 
 
 @pytest.fixture
@@ -112,3 +114,6 @@ def test_a_missing_or_wrong_uf2_file_is_named(arm_gcc, cli, monkeypatch, tmp_pat
     path.write_bytes(content or b"")
     outcome = cli("status", "--board", "rp2040")
     assert outcome.status == 2 and message in outcome.err and UF2_VARIABLE in outcome.err
+    monkeypatch.setattr(doctor.programs, "absent", lambda *_: [])
+    (check,) = doctor._rp2040()
+    assert not check.ok and message in check.detail + check.fix
