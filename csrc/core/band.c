@@ -160,29 +160,35 @@ void ps_band_process(ps_band *self, const int16_t *frames, uint32_t stride, uint
     }
 }
 
-/* One word of the ring, added over the window. Signed sums are right in the low 32 bits. */
-static uint64_t window_total(const ps_band *self, uint32_t word) {
+/* One word of the ring, added over the newest hops. Signed sums are right in the low 32 bits. */
+static uint64_t ring_total(const ps_band *self, uint32_t word, uint32_t hops) {
     uint64_t total = 0;
-    uint32_t step = slot_words(self->plan);
-    for (int32_t hop = 0; hop < self->plan->window_hops; hop++, word += step) total += self->sums[word];
+    uint32_t step = slot_words(self->plan), slot = self->slot;
+    do {
+        total += self->sums[slot * step + word];
+        slot = (slot ? slot : (uint32_t)self->plan->window_hops) - 1;
+    } while (--hops);
     return total;
 }
 
-int32_t *ps_band_close_hop(ps_band *self, int32_t *features) {
+int32_t *ps_band_close_hop(ps_band *self, int32_t *features, uint32_t amplitude_hops) {
     const ps_band_plan *plan = self->plan;
-    uint32_t count = (uint32_t)window_total(self, 0), word = 1;
+    uint32_t hops = (uint32_t)plan->window_hops;
+    if (amplitude_hops > hops) amplitude_hops = hops;
+    uint32_t count = (uint32_t)ring_total(self, 0, amplitude_hops), word = 1;
     for (int32_t index = 0; index < plan->channels; index++) {
-        *features++ = (int32_t)ps_mean(window_total(self, word++) << 1, count);
+        *features++ = (int32_t)ps_mean(ring_total(self, word++, amplitude_hops) << 1, count);
     }
+    count = (uint32_t)ring_total(self, 0, hops);
     /* One division serves all pairs. Each mean comes out low by under 3 in 2^15. */
     uint32_t count_bits = 31 - ps_leading_zeros(count), reciprocal = ps_divide(1u << (16 + count_bits), count);
     for (int32_t index = 0; index < plan->pairs; index++) {
-        uint32_t real = (ps_abs((int32_t)window_total(self, word++)) >> count_bits) * reciprocal >> 16;
-        uint32_t imaginary = (ps_abs((int32_t)window_total(self, word++)) >> count_bits) * reciprocal >> 16;
+        uint32_t real = (ps_abs((int32_t)ring_total(self, word++, hops)) >> count_bits) * reciprocal >> 16;
+        uint32_t imaginary = (ps_abs((int32_t)ring_total(self, word++, hops)) >> count_bits) * reciprocal >> 16;
         uint32_t mpc = ps_sqrt(real * real + imaginary * imaginary);
         *features++ = mpc < 32768 ? (int32_t)mpc : 32768;
     }
-    if (++self->slot == (uint32_t)plan->window_hops) self->slot = 0;
+    if (++self->slot == hops) self->slot = 0;
     ps_zero(self->sums + self->slot * word, word);
     return features;
 }

@@ -43,7 +43,8 @@ ps_status ps_band_setup(ps_band *self, ps_setup *setup, const ps_sensing_plan *s
 void ps_band_reset(ps_band *self);
 void ps_band_process(ps_band *self, const int16_t *frames, uint32_t stride, uint32_t frame_count);
 
-/* Write the window's amplitudes (counts, Q4) and MPCs (Q15, at most 32768). Returns the next free word. */
-int32_t *ps_band_close_hop(ps_band *self, int32_t *features);
+/* Write the amplitudes (counts, Q4) of at most the window's last `amplitude_hops`, and the whole window's
+ * MPCs (Q15, at most 32768). Returns the next free word. */
+int32_t *ps_band_close_hop(ps_band *self, int32_t *features, uint32_t amplitude_hops);
 
 #endif

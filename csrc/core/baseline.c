@@ -1,7 +1,7 @@
 #include "baseline.h"
 
-#define LEARNING_HOPS 8
-#define FIRST_SPREAD 16384 /* Q16: 0.25, worth LEARNING_HOPS windows */
+#define LEARNING_STRIDES 8
+#define FIRST_SPREAD 16384 /* Q16: 0.25, worth LEARNING_STRIDES */
 #define LEAST_SPREAD 13107 /* Q16: 0.2, so that a very steady feature does not make much of little */
 #define LARGEST_CHANGE (6 * 256)
 #define LEAST_GAIN_STEP 77 /* Q8: 23 % */
@@ -19,16 +19,14 @@ int32_t ps_clamp(int32_t value, int32_t lowest, int32_t highest) {
 /* Q16. The logarithm is within 0.012. */
 static int32_t level_of(uint32_t value, int is_mpc) {
     if (is_mpc) return (int32_t)(value * 6 & 0x3FFFF);
-    int32_t octaves = 31;
-    for (value |= 1; !(value >> 31); value <<= 1) octaves--;
-    uint32_t fraction = value << 1 >> 24;
-    return octaves * 65536 + (int32_t)(fraction * 256 + (fraction * (256 - fraction) * 89 >> 8));
+    uint32_t zeros = ps_leading_zeros(value |= 1), fraction = value << zeros << 1 >> 24;
+    return (int32_t)((31 - zeros) * 65536 + fraction * 256 + (fraction * (256 - fraction) * 89 >> 8));
 }
 
 ps_status ps_baselines_setup(ps_baselines *self, ps_setup *setup, const ps_sensing *sensing) {
     const ps_baseline_plan *plan = self->plan = ps_read(setup, PS_WORDS(ps_baseline_plan));
     if (!plan) return PS_ERROR_MALFORMED;
-    if (!ps_within(plan->memory_hops, LEARNING_HOPS, 4096) || (uint32_t)plan->resting_values > sensing->feature_count) {
+    if (!ps_within(plan->memory_strides, LEARNING_STRIDES, 4096) || (uint32_t)plan->resting_values > sensing->feature_count) {
         return PS_ERROR_DETECTOR;
     }
     self->sensing = sensing;
@@ -51,42 +49,51 @@ void ps_baselines_reset(ps_baselines *self) {
         ps_baseline *baseline = &self->each[resting->feature];
         baseline->level = level_of(resting->value, source.is_mpc);
         baseline->spread = FIRST_SPREAD;
-        baseline->hops = (uint16_t)self->plan->memory_hops;
+        baseline->strides = (uint16_t)self->plan->memory_strides;
     }
     self->pace = PS_PACE_FULL;
+    self->hop = 0;
 }
 
-void ps_baselines_age(ps_baselines *self, uint32_t hops) {
+void ps_baselines_age(ps_baselines *self, uint32_t strides) {
     ps_baseline *baseline = self->each;
     for (uint32_t left = self->sensing->feature_count; left; left--, baseline++) {
-        baseline->hops = baseline->hops > hops ? (uint16_t)(baseline->hops - hops) : 0;
+        baseline->strides = baseline->strides > strides ? (uint16_t)(baseline->strides - strides) : 0;
     }
     self->gain_votes = 0;
 }
 
 /* A running mean at first, then an exponential one. Large deviations are cut, so bursts pull little. */
-static void follow(ps_baseline *baseline, int32_t level, int pace, int32_t memory_hops) {
-    if (!baseline->hops) {
+static void learn(ps_baseline *baseline, int32_t deviation, int pace, int32_t memory_strides) {
+    if (baseline->strides < LEARNING_STRIDES) pace = PS_PACE_FULL;
+    if (pace == PS_PACE_HELD) return;
+    if (baseline->strides < memory_strides) baseline->strides++;
+    uint32_t strides = baseline->strides;
+    int32_t size = ps_clamp((int32_t)ps_abs(deviation), 0, 3 * baseline->spread + 4096);
+    baseline->level += ps_share(ps_clamp(deviation, -65536, 65536), strides << pace);
+    baseline->spread += ps_share(size - baseline->spread, (strides + LEARNING_STRIDES) << pace);
+}
+
+/* Returns the deviation, Q16. */
+static int32_t compare(ps_baseline *baseline, int32_t level, int32_t doubt) {
+    if (!baseline->strides) {
         baseline->level = level;
         baseline->spread = FIRST_SPREAD;
     }
-    int32_t deviation = level - baseline->level, spread = baseline->spread;
+    int32_t deviation = level - baseline->level;
     baseline->deviation = (int16_t)(deviation >> 8);
-    if (baseline->hops < LEARNING_HOPS) {
-        pace = PS_PACE_FULL;
-    } else {
-        int32_t change = ps_share(deviation * 256, spread > LEAST_SPREAD ? (uint32_t)spread : LEAST_SPREAD);
+    if (baseline->strides >= LEARNING_STRIDES) {
+        uint32_t spread = baseline->spread > LEAST_SPREAD ? (uint32_t)baseline->spread : LEAST_SPREAD;
+        int32_t change = ps_share(deviation * 256, spread + ps_divide((uint32_t)doubt, baseline->strides));
         baseline->change = (int16_t)ps_clamp(change, -LARGEST_CHANGE, LARGEST_CHANGE);
     }
-    if (pace == PS_PACE_HELD) return;
-    if (baseline->hops < memory_hops) baseline->hops++;
-    uint32_t hops = baseline->hops;
-    int32_t size = ps_clamp((int32_t)ps_abs(deviation), 0, 3 * spread + 4096);
-    baseline->level += ps_share(ps_clamp(deviation, -65536, 65536), hops << pace);
-    baseline->spread += ps_share(size - spread, (hops + LEARNING_HOPS) << pace);
+    return deviation;
 }
 
 void ps_baselines_update(ps_baselines *self, const int32_t *features, uint32_t bad_channels) {
+    int learns = !(self->hop++ & ((1u << self->sensing->channels.stride_shift) - 1));
+    int32_t total = 0;
+    uint32_t count = 0;
     ps_baseline *baseline = self->each;
     for (uint32_t feature = 0; feature < self->sensing->feature_count; feature++, baseline++) {
         ps_source source;
@@ -94,12 +101,19 @@ void ps_baselines_update(ps_baselines *self, const int32_t *features, uint32_t b
         baseline->change = 0;
         baseline->is_amplitude = 0;
         if (source.channels & bad_channels || source.span_hops > self->span_hops) {
-            if (baseline->hops) baseline->hops--; /* An electrode that was off for long comes back changed. */
-        } else {
-            baseline->is_amplitude = !source.is_mpc && baseline->hops >= LEARNING_HOPS;
-            follow(baseline, level_of((uint32_t)features[feature], source.is_mpc), self->pace, self->plan->memory_hops);
+            /* An electrode that was off for long comes back changed. */
+            if (learns && baseline->strides) baseline->strides--;
+            continue;
         }
+        int32_t deviation = compare(baseline, level_of((uint32_t)features[feature], source.is_mpc), self->doubt);
+        if (!source.is_mpc && baseline->strides >= LEARNING_STRIDES) {
+            baseline->is_amplitude = 1;
+            total += baseline->deviation;
+            count++;
+        }
+        if (learns) learn(baseline, deviation, self->pace, self->plan->memory_strides);
     }
+    self->swell = count ? ps_share(total, count) : 0;
 }
 
 /* Line lengths are the most exact features, so they measure the step and must agree closely on it.
@@ -130,6 +144,6 @@ static int moved_as_one(const ps_baselines *self) {
 int ps_baselines_see_gain(ps_baselines *self) {
     int seen = self->plan->follows_gain && moved_as_one(self);
     self->gain_votes += seen ? 1 : -(self->gain_votes > 0);
-    if (self->gain_votes == GAIN_VOTES) ps_baselines_age(self, PS_LONG_AGO);
+    if (self->gain_votes == GAIN_VOTES << self->sensing->channels.stride_shift) ps_baselines_age(self, PS_LONG_AGO);
     return seen;
 }

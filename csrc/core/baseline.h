@@ -13,7 +13,7 @@ enum { PS_PACE_FULL = 0, PS_PACE_SLOW = 2, PS_PACE_HELD = 31 };
 
 /* In the image this is followed by the resting values. */
 typedef struct {
-    int32_t memory_hops;
+    int32_t memory_strides;
     int32_t follows_gain;
     int32_t resting_values;
 } ps_baseline_plan;
@@ -27,7 +27,7 @@ typedef struct {
     int32_t level, spread; /* Q16; the spread is the mean absolute deviation */
     int16_t deviation;     /* Q8, of the last window */
     int16_t change;        /* Q8, in spreads, at most 6; 0 while the feature is unusable or being learnt */
-    uint16_t hops;         /* how many windows the baseline rests on */
+    uint16_t strides;      /* how many the baseline rests on */
     uint16_t is_amplitude; /* and had a change in the last window */
 } ps_baseline;
 
@@ -36,6 +36,9 @@ typedef struct {
     const ps_sensing *sensing;
     ps_baseline *each;
     uint32_t span_hops; /* features with a longer span are left out */
+    int32_t doubt;      /* Q16: this over a baseline's strides is added to its spread */
+    int32_t swell;      /* Q8: the mean deviation of the last window's usable amplitudes and line lengths */
+    uint32_t hop;       /* counts valid windows; baselines learn from one in each stride */
     int32_t gain_votes;
     int pace;
 } ps_baselines;
@@ -50,10 +53,10 @@ ps_status ps_baselines_setup(ps_baselines *self, ps_setup *setup, const ps_sensi
 /* A new stream. */
 void ps_baselines_reset(ps_baselines *self);
 
-/* Trust the baselines less, by this many windows. PS_LONG_AGO learns them anew. */
-void ps_baselines_age(ps_baselines *self, uint32_t hops);
+/* Trust the baselines less, by this many strides. PS_LONG_AGO learns them anew. */
+void ps_baselines_age(ps_baselines *self, uint32_t strides);
 
-/* Take one valid window, and set each feature's change. */
+/* Take one valid window, and set each feature's change and the swell. */
 void ps_baselines_update(ps_baselines *self, const int32_t *features, uint32_t bad_channels);
 
 /* After an update: whether all amplitudes have moved as one. If that lasts, baselines are learnt anew. */

@@ -67,14 +67,18 @@ void ps_channels_close_hop(ps_channels *self, int32_t *line_lengths) {
     uint32_t channels = (uint32_t)plan->channels, hops = (uint32_t)plan->window_hops;
     for (uint32_t index = 0; index < channels; index++) {
         ps_channel *channel = &self->each[index];
+        uint32_t length = channel->past_length + channel->length;
         if (channel->repeats > (uint32_t)plan->stuck_limit ||
-            channel->largest_step * (uint32_t)plan->pop_divisor > channel->length) {
+            channel->largest_step * (uint32_t)plan->pop_divisor > length) {
             channel->sound_hops = 0;
         } else if (channel->sound_hops < PS_LONG_AGO) {
             channel->sound_hops++;
         }
         self->lengths[self->slot * channels + index] = channel->length;
-        channel->length = channel->largest_step = channel->repeats = 0;
+        channel->length = channel->largest_step = 0;
+        /* Totals that lose a hop's share of a stride in each hop settle at a stride's worth. */
+        channel->past_length = length - (length >> self->stride_shift);
+        channel->repeats -= channel->repeats >> self->stride_shift;
 
         uint64_t total = 0;
         for (uint32_t hop = 0; hop < hops; hop++) total += self->lengths[hop * channels + index];

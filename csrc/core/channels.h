@@ -14,8 +14,8 @@ typedef struct {
     int32_t channels;
     int32_t hop_samples;
     int32_t window_hops; /* of the line length */
-    int32_t stuck_limit; /* more repeated samples in a hop mean a flat or saturated channel */
-    int32_t pop_divisor; /* a step above the hop's line length over this is a pop; 0 sees none */
+    int32_t stuck_limit; /* more repeated samples in a stride mean a flat or saturated channel */
+    int32_t pop_divisor; /* a step above a stride's line length over this is a pop; 0 sees none */
     int32_t bands;
 } ps_sensing_plan;
 
@@ -24,7 +24,8 @@ typedef struct {
     uint32_t length; /* at most 2^11 steps below 2^16 */
     uint32_t largest_step;
     uint32_t repeats;
-    uint32_t sound_hops; /* in a row, up to now */
+    uint32_t past_length; /* what earlier hops still count for in the stride */
+    uint32_t sound_hops;  /* in a row, up to now */
 } ps_channel;
 
 typedef struct {
@@ -33,6 +34,8 @@ typedef struct {
     uint32_t *lengths; /* ring of (hop, channel) */
     uint32_t slot;
     int primed; /* whether `previous` holds a sample */
+    /* A stride is 2^stride_shift hops. Short hops say too little to judge a channel or to learn a baseline by. */
+    uint32_t stride_shift;
 } ps_channels;
 
 ps_status ps_channels_setup(ps_channels *self, ps_setup *setup);

@@ -60,6 +60,9 @@ static ps_status set_up_parts(ps_core *core, ps_setup *setup) {
     if (!status) status = ps_therapy_setup(&core->therapy, setup, core->sensing.channels.plan);
     if (!status) status = ps_detector_setup(&core->detector, setup, &core->sensing);
     if (!status) status = ps_warning_setup(&core->warning, setup, &core->sensing);
+    if (!status && ps_has_section(setup, PS_SECTION_QUICK_DETECTOR)) {
+        status = ps_detector_setup_quick(&core->detector, setup, &core->sensing);
+    }
     core->lock.plan = NULL;
     if (!status && ps_has_section(setup, PS_SECTION_PHASE_LOCK)) {
         status = ps_lock_setup(&core->lock, setup, core->sensing.channels.plan);

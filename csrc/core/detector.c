@@ -32,6 +32,20 @@ ps_status ps_detector_setup(ps_detector *self, ps_setup *setup, const ps_sensing
     return PS_OK;
 }
 
+ps_status ps_detector_setup_quick(ps_detector *self, ps_setup *setup, ps_sensing *sensing) {
+    uint32_t words = PS_WORDS(ps_quick_plan) + (uint32_t)self->plan->rules * PS_WORDS(ps_bounds);
+    const ps_quick_plan *quick = self->quick = ps_read(setup, words);
+    if (!quick) return PS_ERROR_MALFORMED;
+    if (!ps_within(quick->stride_shift, 0, 3) || quick->amplitude_hops < 1 || (uint32_t)quick->doubt >> 24 ||
+        quick->pause_hops < 0 || quick->relapse < 1) {
+        return PS_ERROR_DETECTOR;
+    }
+    sensing->channels.stride_shift = (uint32_t)quick->stride_shift;
+    sensing->amplitude_hops = (uint32_t)quick->amplitude_hops;
+    self->baselines.doubt = quick->doubt;
+    return PS_OK;
+}
+
 static void end_seizure(ps_detector *self) {
     self->in_seizure = self->seizure_hops = self->low_hops = 0;
     ps_zero(self->evidence, PS_MAX_RULES);
@@ -44,9 +58,10 @@ void ps_detector_reset(ps_detector *self) {
 }
 
 void ps_detector_gap(ps_detector *self, uint32_t frame_count) {
-    const ps_sensing_plan *sensing = self->baselines.sensing->channels.plan;
-    ps_baselines_age(&self->baselines, ps_divide(frame_count, (uint32_t)sensing->hop_samples));
-    if (frame_count > (uint32_t)sensing->rate_hz) end_seizure(self);
+    const ps_channels *channels = &self->baselines.sensing->channels;
+    uint32_t stride_samples = (uint32_t)channels->plan->hop_samples << channels->stride_shift;
+    ps_baselines_age(&self->baselines, ps_divide(frame_count, stride_samples));
+    if (frame_count > (uint32_t)channels->plan->rate_hz) end_seizure(self);
     self->score = 0;
 }
 
@@ -56,6 +71,9 @@ void ps_detector_update(ps_detector *self, const int32_t *features, uint32_t bad
     ps_baselines_update(baselines, features, bad_channels);
     int only_gain = !self->in_seizure && ps_baselines_see_gain(baselines);
 
+    /* Bounds only keep an alarm from starting: a seizure may well grow past them. */
+    const ps_quick_plan *quick = self->quick;
+    const ps_bounds *bounds = quick && !self->in_seizure ? (const ps_bounds *)(quick + 1) : NULL;
     int32_t highest = 0, any_evidence = 0;
     const ps_rule *rule = (const ps_rule *)(plan + 1);
     for (int32_t *evidence = self->evidence; evidence != self->evidence + plan->rules; evidence++) {
@@ -65,16 +83,22 @@ void ps_detector_update(ps_detector *self, const int32_t *features, uint32_t bad
             int32_t product = term->weight * baselines->each[term->feature].change;
             if (product > 0 && !only_gain) score += product >> 8;
         }
+        if (bounds) {
+            if (baselines->swell < bounds->floor) score = 0;
+            if (baselines->swell > bounds->ceiling) *evidence = -1 - quick->pause_hops;
+            bounds++;
+        }
         if (score > highest) highest = score;
-        *evidence = ps_clamp(*evidence + ps_clamp(score - ONE, -ONE, ONE / 2), 0, enough);
+        *evidence = *evidence < 0 ? *evidence + 1 : ps_clamp(*evidence + ps_clamp(score - ONE, -ONE, ONE / 2), 0, enough);
         if (*evidence == enough) self->in_seizure = 1;
-        any_evidence |= *evidence;
+        any_evidence |= *evidence > 0;
         rule = (const ps_rule *)term;
     }
     self->score = highest >> 4;
 
     if (self->in_seizure) {
-        self->low_hops = highest < ONE * 3 / 4 ? self->low_hops + 1 : 0;
+        int32_t relapse = quick && quick->relapse < self->low_hops ? quick->relapse : self->low_hops;
+        self->low_hops += highest < ONE * 3 / 4 ? 1 : -relapse;
         int too_long = self->seizure_hops++ == plan->longest_hops;
         if (too_long) ps_baselines_age(baselines, PS_LONG_AGO);
         if (too_long || self->low_hops == plan->release_hops) end_seizure(self);

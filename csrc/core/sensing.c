@@ -11,6 +11,7 @@ ps_status ps_sensing_setup(ps_sensing *self, ps_setup *setup) {
         features += band->plan->channels;
         pairs += band->plan->pairs;
     }
+    self->amplitude_hops = PS_MAX_WINDOW_HOPS;
     self->feature_count = (uint32_t)(features + pairs);
     return pairs > PS_MAX_PAIRS ? PS_ERROR_SENSING : PS_OK;
 }
@@ -32,7 +33,9 @@ void ps_sensing_close_hop(ps_sensing *self, int32_t *features) {
     const ps_sensing_plan *plan = self->channels.plan;
     ps_channels_close_hop(&self->channels, features);
     features += plan->channels;
-    for (int32_t band = 0; band < plan->bands; band++) features = ps_band_close_hop(&self->bands[band], features);
+    for (int32_t band = 0; band < plan->bands; band++) {
+        features = ps_band_close_hop(&self->bands[band], features, self->amplitude_hops);
+    }
 }
 
 void ps_sensing_source(const ps_sensing *self, uint32_t feature, ps_source *source) {

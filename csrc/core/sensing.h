@@ -8,6 +8,7 @@ typedef struct {
     ps_channels channels;
     ps_band bands[PS_MAX_BANDS];
     uint32_t feature_count;
+    uint32_t amplitude_hops; /* the longest window of a band's amplitudes */
 } ps_sensing;
 
 /* Where a feature comes from. */

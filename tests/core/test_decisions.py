@@ -58,7 +58,7 @@ def test_changes_and_score_follow_the_float_statement():
     is_mpc = np.array([feature.kind == "mpc" for feature in plan.sensing.features])
     expected = float_changes(np.where(is_mpc, 3 * records.features[valid], np.log2(records.features[valid])))
 
-    changes = Decider(plan.sensing, plan.detector).changes(Trace(records, 0, np.inf, None))[valid]
+    changes = Decider(plan.sensing, plan.detector).changes(Trace(records, 0, np.inf, None))[0][valid] / 256
     assert np.abs(expected).max() == 6
     np.testing.assert_allclose(changes, expected, atol=0.1)
     total = 0.4 * np.maximum(expected[:, 4], 0) + 0.3 * np.maximum(-expected[:, 9], 0)

@@ -83,7 +83,8 @@ class _BandModel:
         self._response = reduce(np.convolve, [np.ones(design.decimation)] * CIC_ORDER, spread)
         self._history = np.zeros((len(self._response) - 1, len(names)))
         self._position = 0
-        self._sums = _WindowSums(sensing.band_hops(band))
+        self._amplitudes = _WindowSums(sensing.amplitude_hops(band))
+        self._products = _WindowSums(sensing.band_hops(band))
 
     def feed(self, counts: _Array) -> _Array:
         joined = np.concatenate([self._history, counts[:, self._columns]])
@@ -96,6 +97,10 @@ class _BandModel:
         phasors = analytic / amplitudes
         products = phasors[:, self._firsts] * phasors[:, self._seconds].conj()
         hop_starts = np.searchsorted(kept, np.arange(0, len(counts), self._sensing.hop_samples))
-        columns = np.hstack([np.ones((len(kept), 1)), amplitudes * self._sensing.uv_per_count, products])
-        sums = self._sums.slide(np.add.reduceat(columns, hop_starts))
-        return np.abs(sums[:, 1:] / sums[:, :1])
+
+        def means(window: _WindowSums, values: NDArray) -> _Array:
+            sums = window.slide(np.add.reduceat(np.hstack([np.ones((len(kept), 1)), values]), hop_starts))
+            return np.abs(sums[:, 1:] / sums[:, :1])
+
+        microvolts = amplitudes * self._sensing.uv_per_count
+        return np.hstack([means(self._amplitudes, microvolts), means(self._products, products)])

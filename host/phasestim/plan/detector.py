@@ -7,13 +7,17 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from phasestim.plan.schema import Model, Name
-from phasestim.plan.sensing import Sensing
+from phasestim.plan.sensing import MAX_WINDOW_HOPS, Sensing
 
 MAX_RULES, MAX_TERMS = 4, 256
 LEARNING_WINDOWS = 8
-"""A baseline that is learnt from the stream gives no changes until it has seen this many windows."""
+"""A baseline that is learnt from the stream gives no changes until it has seen this many strides."""
+PAUSE_S = 1.0
+"""How long a rule gathers no evidence after a swell above its ceiling."""
 
-_Q4, _Q12, _Q15 = 2**4, 2**12, 2**15
+_Q4, _Q8, _Q12, _Q15, _Q16 = 2**4, 2**8, 2**12, 2**15, 2**16
+_NO_BOUND_OCTAVES = 64
+_Octaves = Annotated[float, Field(ge=-_NO_BOUND_OCTAVES, le=_NO_BOUND_OCTAVES)]
 _DIRECTION_BITS = {"drop": 1, "rise": 2, "both": 3}
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
 # The order of keys must not change a plan's image.
@@ -26,12 +30,17 @@ class Rule(Model):
 
     The weighted sum is usually `rest`. Above `threshold` it gathers evidence, and at best
     (half as far again above `rest`) it raises the alarm after `persistence_s`.
+
+    It starts no alarm while the swell, which is the mean rise of all amplitudes and line lengths, is below
+    `floor_octaves` or above `ceiling_octaves`.
     """
 
     name: Name
     threshold: _Positive
     rest: Annotated[float, Field(ge=0)] = 0.0
     persistence_s: Annotated[float, Field(gt=0, le=120)]
+    floor_octaves: _Octaves | None = None
+    ceiling_octaves: _Octaves | None = None
     rises: _Weights = Field(default_factory=dict)
     falls: _Weights = Field(default_factory=dict)
 
@@ -40,12 +49,23 @@ class Rule(Model):
         weights = [*self.rises.values(), *self.falls.values()]
         if not 1 <= len(weights) <= MAX_TERMS:
             raise ValueError(f"a rule needs 1 to {MAX_TERMS} rises and falls, not {len(weights)}")
+        if self.bounds[0] >= self.bounds[1]:
+            raise ValueError("ceiling_octaves must be above floor_octaves")
         least = max(max(weights) / 7.99, self.rest / 255)
         if self.threshold - self.rest < least:
             raise ValueError(f"threshold must be at least {least:.3g} above rest")
         if max(weights) * _Q12 < self.threshold - self.rest:
             raise ValueError("the weights are too small for the threshold, and would all round to 0")
         return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The floor and the ceiling in octaves, out of reach where there is none."""
+        floor, ceiling = self.floor_octaves, self.ceiling_octaves
+        return (
+            -_NO_BOUND_OCTAVES if floor is None else floor,
+            _NO_BOUND_OCTAVES if ceiling is None else ceiling,
+        )
 
 
 class Detector(Model):
@@ -54,7 +74,8 @@ class Detector(Model):
     Attributes:
         release_s: the alarm ends after this long with every rule below 3/4 of its threshold.
         longest_s: or after this long, when the signal is taken to be the new baseline.
-        baseline_windows: how many windows a baseline remembers.
+        baseline_windows: how many windows, one from each stride, a baseline remembers.
+        doubt_octaves: this over the windows that a baseline has seen is added to its spread.
         follows_gain: take a like change of all amplitudes for a change of gain, not for a seizure.
         resting_values: baselines to start from, in microvolts or as MPC. Others are learnt from the stream.
     """
@@ -63,6 +84,7 @@ class Detector(Model):
     release_s: _Positive = 4.0
     longest_s: _Positive = 180.0
     baseline_windows: Annotated[int, Field(ge=LEARNING_WINDOWS, le=4096)] = 256
+    doubt_octaves: Annotated[float, Field(ge=0, le=100)] | None = None
     follows_gain: bool = True
     resting_values: Annotated[dict[str, Annotated[float, Field(ge=0)]], _BY_NAME] = Field(
         default_factory=dict
@@ -130,6 +152,22 @@ def detector_words(sensing: Sensing, detector: Detector) -> list[int]:
         words += [round(scale * rule.rest), hops(rule.persistence_s), len(terms)]
         words += [round(scale * weight) << 16 | place for place, weight in terms]
     return words
+
+
+def quick_words(sensing: Sensing, detector: Detector) -> list[int]:
+    """The image's section for strides, short windows, doubt and bounds. Empty if the plan has none."""
+    bounded = any(r.floor_octaves is not None or r.ceiling_octaves is not None for r in detector.rules)
+    if not (bounded or sensing.stride_hops or sensing.amplitude_window_s or detector.doubt_octaves):
+        return []
+    stride_hops = sensing.stride_hops or 1
+    words = [
+        stride_hops.bit_length() - 1,
+        sensing.window_hops if sensing.amplitude_window_s else MAX_WINDOW_HOPS,
+    ]
+    words += [round(_Q16 * (detector.doubt_octaves or 0)), round(PAUSE_S / sensing.hop_s)]
+    # Short windows are noisy, so one high score must not undo a release that is nearly due.
+    words += [stride_hops if stride_hops > 1 else 2**30]
+    return words + [round(_Q8 * bound) for rule in detector.rules for bound in rule.bounds]
 
 
 def warning_words(warning: CoherenceWarning | None) -> list[int]:

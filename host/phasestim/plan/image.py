@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 
 from phasestim.errors import InputError
-from phasestim.plan.detector import detector_words, warning_words
+from phasestim.plan.detector import detector_words, quick_words, warning_words
 from phasestim.plan.files import parse_plan
 from phasestim.plan.filters import design_band
 from phasestim.plan.model import Plan
@@ -25,7 +25,7 @@ _NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4s4I")  # magic, format, image bytes, settings words, patient
 _CRC_BYTES = 4
 _MAX_OUTPUTS_PER_HOP = 1024
-_LOCK_SECTION, _TRIAL_SECTION = 2, 3
+_QUICK_SECTION, _LOCK_SECTION, _TRIAL_SECTION = 1, 2, 3
 
 
 def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
@@ -58,6 +58,8 @@ def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
 def _sections(plan: Plan) -> dict[int, list[int]]:
     """The optional sections, by the core's tags. A plan that needs none keeps format 1, for older boards."""
     sections: dict[int, list[int]] = {}
+    if quick := quick_words(plan.sensing, plan.detector):
+        sections[_QUICK_SECTION] = quick
     if plan.tracker and plan.stimulation and plan.stimulates:
         sections[_LOCK_SECTION] = _lock_words(plan, plan.tracker, plan.stimulation)
     if plan.trial:
@@ -90,10 +92,10 @@ def patient_id(label: str) -> int:
 
 def sensing_words(sensing: Sensing) -> list[int]:
     """The first settings of an image."""
-    hop = sensing.hop_samples
+    hop, stride = sensing.hop_samples, sensing.stride_samples
     # A channel is stuck when 3/4 of its samples repeat. It pops when one step is 20 times the mean one
-    # and a sixth of the hop's line length, which a seizure's spikes are not.
-    stuck_limit, pop_divisor = hop * 3 // 4, min(hop // 20, 6)
+    # and a sixth of a stride's line length, which a seizure's spikes are not.
+    stuck_limit, pop_divisor = stride * 3 // 4, min(stride // 20, 6)
     words = [sensing.sampling_rate_hz, len(sensing.channels), hop, sensing.window_hops]
     words += [stuck_limit, pop_divisor, len(sensing.bands)]
     return words + [word for band in sensing.bands for word in _band_words(sensing, band)]

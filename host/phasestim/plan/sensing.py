@@ -57,7 +57,13 @@ class Band(Model):
 
 
 class Sensing(Model):
-    """The signal that a board takes, as 16-bit counts of `uv_per_count`, and what it measures on it."""
+    """The signal that a board takes, as 16-bit counts of `uv_per_count`, and what it measures on it.
+
+    Attributes:
+        amplitude_window_s: a shorter window than `window_s` for line lengths and amplitudes, which need
+            less signal than an MPC does.
+        stride_hops: channels are judged over this many hops, and baselines learn once in as many.
+    """
 
     sampling_rate_hz: Annotated[int, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
     channels: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_CHANNELS)]
@@ -69,6 +75,8 @@ class Sensing(Model):
     mains_hz: Literal[50, 60] | None = None
     hop_s: _Seconds = 0.5
     window_s: _Seconds = 1.0
+    amplitude_window_s: _Seconds | None = None
+    stride_hops: Literal[1, 2, 4, 8] | None = None
     bands: Annotated[tuple[Band, ...], Field(max_length=MAX_BANDS)] = ()
 
     @model_validator(mode="after")
@@ -82,6 +90,9 @@ class Sensing(Model):
                 f"{MIN_HOP_SAMPLES} to {MAX_HOP_SAMPLES}"
             )
         self._check_window(self.window_s)
+        self._check_window(self.amplitude_window_s or self.window_s, "amplitude_window_s")
+        if self.stride_samples > MAX_HOP_SAMPLES:
+            raise ValueError(f"a stride has {self.stride_samples} samples, and may have {MAX_HOP_SAMPLES}")
         for band in self.bands:
             self._check_band(band)
         refuse_repeats(map(self._band_name, self.bands), "the band")
@@ -89,11 +100,11 @@ class Sensing(Model):
             raise ValueError(f"the bands have {pairs} pairs, and a board takes at most {MAX_PAIRS}")
         return self
 
-    def _check_window(self, window_s: float) -> None:
+    def _check_window(self, window_s: float, key: str = "window_s") -> None:
         hops = window_s / self.hop_s
         if abs(hops - round(hops)) > 0.01 or not 1 <= round(hops) <= MAX_WINDOW_HOPS:
             raise ValueError(
-                f"window_s of {window_s:g} must be a whole number of hops of {self.hop_s:g} s, "
+                f"{key} of {window_s:g} must be a whole number of hops of {self.hop_s:g} s, "
                 f"from 1 to {MAX_WINDOW_HOPS}"
             )
 
@@ -115,7 +126,16 @@ class Sensing(Model):
     @property
     def window_hops(self) -> int:
         """The window of the line length."""
-        return round(self.window_s / self.hop_s)
+        return round((self.amplitude_window_s or self.window_s) / self.hop_s)
+
+    @property
+    def stride_samples(self) -> int:
+        return self.hop_samples * (self.stride_hops or 1)
+
+    def amplitude_hops(self, band: Band) -> int:
+        """The window of a band's amplitudes."""
+        hops = self.band_hops(band)
+        return min(hops, self.window_hops) if self.amplitude_window_s else hops
 
     def band_hops(self, band: Band) -> int:
         """The window of a band."""
@@ -140,5 +160,5 @@ class Sensing(Model):
         return tuple(features)
 
     def _band_name(self, band: Band) -> str:
-        own_window = self.band_hops(band) != self.window_hops
+        own_window = self.band_hops(band) != round(self.window_s / self.hop_s)
         return f"{band.label} over {band.window_s:g} s" if own_window else band.label

@@ -69,7 +69,7 @@ def test_sharp_spikes_are_not_taken_for_pops():
         samples[:3, 30 * 500 :] += 100 * sawtooth(2 * np.pi * 3 * np.arange(20 * 500) / 500)
         return from_array(samples, 500, seizures=[(30, 50)])
 
-    assert onsets(plan_of([recording(0), recording(1)]), recording(2)) == [pytest.approx(34, abs=1)]
+    assert onsets(plan_of([recording(0), recording(1)]), recording(2)) == [pytest.approx(32.5, abs=1)]
 
 
 def test_one_seizure_on_two_channels_at_100_hz_works_and_warns():
@@ -99,7 +99,8 @@ def test_seizure_free_recordings_teach_what_is_not_a_seizure_unless_the_rate_all
     taught = plan_of([*seizures, benign(2)])
     assert onsets(taught, benign(3)) == []
     assert len(onsets(taught, patient.short(4))) == 1
-    assert len(onsets(plan_of([*seizures, benign(2)], false_alarms_per_hour=60), benign(3))) == 3
+    eager = onsets(plan_of([*seizures, benign(2)], false_alarms_per_hour=30), benign(3))
+    assert {100, 300, 500} <= {onset_s // 10 * 10 for onset_s in eager} and len(eager) <= 30 / 6
 
 
 def test_clips_that_begin_in_the_seizure_get_stored_baselines():

@@ -14,7 +14,7 @@ from phasestim.analysis.coherence_drop.neighbours import electrode
 LEAD_S = 20
 
 _Array = NDArray[np.floating]
-_LONGEST_S = 20
+_LONGEST_S, _BETWEEN_S = 16, 2
 _CHEWING_HZ = 1.4
 _OVER_MUSCLE = ("fp", "ft", "f7", "f8", "t", "a", "m")
 _POSTERIOR = ("o", "p", "t5", "t6")
@@ -27,24 +27,25 @@ class Artefacts:
         self._sites = [electrode(name) for name in channels]
         self._rate_hz, self._scalp, self._rng = rate_hz, scalp, np.random.default_rng(seed)
         self._kinds = [self._muscle, self._chewing, self._movement, self._loose_electrode]
-        if scalp:
-            self._kinds += [self._muscle, self._alpha_rhythm, self._settling]
+        self._kinds += [self._muscle, self._alpha_rhythm, self._noisy_reference] if scalp else [self._spikes]
 
-    def added_to(self, baseline: NDArray[np.int16], number: int) -> NDArray[np.int16]:
-        """Return `LEAD_S` of the (frame, channel) baseline, mirrored if it is short, and then a change."""
-        kind, lead = self._kinds[number % len(self._kinds)], LEAD_S * self._rate_hz
-        artefact = kind().T
-        first, after_s = (0, 8) if kind == self._settling else (lead, 2)
-        count = first + len(artefact) + after_s * self._rate_hz
-        start = self._rng.integers(max(len(baseline) - count, 0) + 1)
-        frames = baseline[start : start + count].astype(np.float32)
-        frames = np.pad(frames, ((0, count - len(frames)), (0, 0)), mode="reflect")
-        seconds = frames[:lead].reshape(LEAD_S, self._rate_hz, -1)
-        frames[first : first + len(artefact)] += np.median(seconds[::4].std(axis=1)) * artefact
-        return np.clip(frames.round(), -32767, 32767).astype(np.int16)
+    def added_to(self, baseline: NDArray[np.int16]) -> tuple[NDArray[np.int16], list[float]]:
+        """Return `LEAD_S` of the (frame, channel) baseline and then one artefact of each kind.
 
-    def _muscle(self, count: int | None = None) -> _Array:
-        count = count or self._samples(3, _LONGEST_S if self._scalp else 8)
+        Their onsets are returned too. The baseline is mirrored as often as it takes.
+        """
+        artefacts, lead = [kind().T for kind in self._kinds], LEAD_S * self._rate_hz
+        starts = np.cumsum([lead, *(len(artefact) + _BETWEEN_S * self._rate_hz for artefact in artefacts)])
+        first = self._rng.integers(max(len(baseline) - lead, 0) // 2 + 1)
+        frames = baseline[first : first + starts[-1]].astype(np.float32)
+        frames = np.pad(frames, ((0, starts[-1] - len(frames)), (0, 0)), mode="reflect")
+        size = np.median(frames[:lead].reshape(LEAD_S, self._rate_hz, -1)[::4].std(axis=1))
+        for start, artefact in zip(starts, artefacts, strict=False):
+            frames[start : start + len(artefact)] += size * artefact
+        return np.clip(frames.round(), -32767, 32767).astype(np.int16), (starts[:-1] / self._rate_hz).tolist()
+
+    def _muscle(self) -> _Array:
+        count = self._samples(3, _LONGEST_S if self._scalp else 8)
         hiss = self._noise(count, self._rng.uniform(15, 30), 100, shared=self._rng.uniform(0, 0.7))
         if self._scalp:
             return hiss * self._mostly(_OVER_MUSCLE) * 2 ** self._rng.uniform(-0.5, 3.3)
@@ -56,8 +57,8 @@ class Artefacts:
         biting = np.sin(2 * np.pi * _CHEWING_HZ * np.arange(count) / self._rate_hz) > 0.2
         return (hiss + self._noise(count, 0.7, 4, shared=3) * hiss.std(axis=1, keepdims=True) * 0.7) * biting
 
-    def _movement(self, count: int | None = None) -> _Array:
-        count = count or self._samples(1, 6 if self._scalp else 3)
+    def _movement(self) -> _Array:
+        count = self._samples(1, 6 if self._scalp else 3)
         swings = self._noise(count, 0.5, 5, shared=1) + 0.2 * self._noise(count, 15, 80)
         return swings * self._rng.uniform(0, 1, (len(self._sites), 1)) ** 2 * self._rng.uniform(3, 20)
 
@@ -74,10 +75,19 @@ class Artefacts:
         rhythm = self._noise(self._samples(3, _LONGEST_S), centre_hz - 1, centre_hz + 1, shared=2, order=16)
         return rhythm * self._mostly(_POSTERIOR) * self._rng.uniform(0.5, 2)
 
-    def _settling(self) -> _Array:
-        """A restless patient lies still. Against a baseline learnt in the unrest, everything then falls."""
-        count = LEAD_S * self._rate_hz
-        return 0.3 * self._muscle(count) + 0.15 * self._movement(count)
+    def _noisy_reference(self) -> _Array:
+        """What all channels share raises every MPC."""
+        noise = self._noise(self._samples(2, _LONGEST_S), 0.5, self._rng.uniform(2, 20), rows=1)
+        return noise * self._spread(0.2) * self._rng.uniform(0.5, 3)
+
+    def _spikes(self) -> _Array:
+        """A few sharp transients between seizures, each with its slow wave."""
+        times_s = np.arange(self._samples(3, 6)) / self._rate_hz
+        since_s = times_s - self._rng.uniform(0.1, times_s[-1] - 0.5, (self._rng.integers(1, 5), 1))
+        sharp = since_s / self._rng.uniform(0.005, 0.025)
+        waves = -1.6 * sharp * np.exp(-(sharp**2) / 2) + 0.4 * np.exp(-(((since_s - 0.18) / 0.08) ** 2) / 2)
+        signs = self._rng.choice([-1, 1, 1], (len(self._sites), 1))
+        return waves.sum(axis=0) * signs * self._spread(0.7) * 2 ** self._rng.uniform(1.5, 4)
 
     def _samples(self, shortest_s: float, longest_s: float) -> int:
         return round(self._rng.uniform(shortest_s, longest_s) * self._rate_hz)

@@ -1,14 +1,13 @@
 """What a fit can say for its detector, and the doubts of which it must warn."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phasestim.errors import warn
-from phasestim.fitting.detector.rules import LEAD_S
-from phasestim.fitting.detector.thresholds import HOP_S
+from phasestim.fitting.detector.lessons import LEAD_S
 from phasestim.fitting.detector.traces import Decider, Trace
 from phasestim.plan import Detector
 from phasestim.support.words import counted
@@ -16,17 +15,16 @@ from phasestim.support.words import counted
 _ENOUGH_SEIZURES, _ENOUGH_BASELINE_S = 3, 600.0
 
 
-def trace_scores(tested: Sequence[tuple[Trace, Decider]]) -> dict[str, Any]:
+def trace_scores(tested: Mapping[Trace, Decider]) -> dict[str, Any]:
     """Every alarm that begins in the baseline counts as false, and `hours` are of baseline only."""
-    seizures = [
-        (trace.excerpt, decider.delay_s(trace)) for trace, decider in tested if trace.excerpt.seizure_s
-    ]
+    outcomes = {trace: decider.outcome(trace) for trace, decider in tested.items()}
+    seizures = [(trace.excerpt, outcomes[trace].delay_s) for trace in tested if trace.excerpt.seizure_s]
     delays_s = [round(delay, 2) for _, delay in seizures if delay is not None]
     return {
         "seizures": len(seizures),
         "detected": len(delays_s),
-        "false_alarms": sum(decider.false_alarms(trace) for trace, decider in tested),
-        "hours": round(sum(int(trace.is_baseline.sum()) for trace, _ in tested) * HOP_S / 3600, 4),
+        "false_alarms": sum(outcome.false_alarms for outcome in outcomes.values()),
+        "hours": round(sum(trace.baseline_hours for trace in tested), 4),
         "median_latency_s": statistics.median(delays_s) if delays_s else None,
         "each": [
             {

@@ -2,7 +2,8 @@
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from itertools import cycle
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -13,13 +14,15 @@ from phasestim.core.signal import choose_scale
 from phasestim.errors import InputError
 from phasestim.fitting.detector.evidence import trace_scores, warn_of_doubts
 from phasestim.fitting.detector.excerpts import Excerpt, choose_excerpts
+from phasestim.fitting.detector.lessons import Teacher
 from phasestim.fitting.detector.room import WARNING_PAIRS, trimmed, with_warning
-from phasestim.fitting.detector.rules import Aims, cautious_detector, fit_rules
+from phasestim.fitting.detector.rules import Aims, RuleSet, cautious_detector, fit_rules
 from phasestim.fitting.detector.survey import survey
-from phasestim.fitting.detector.thresholds import HOP_S, USUAL_FALSE_ALARMS_PER_HOUR
+from phasestim.fitting.detector.thresholds import USUAL_FALSE_ALARMS_PER_HOUR
 from phasestim.fitting.detector.traces import Decider, Trace, measure, silent_detector
-from phasestim.plan import CoherenceWarning, Detector, Sensing
-from phasestim.plan.sensing import MAX_CHANNELS, MAX_PAIRS
+from phasestim.fitting.detector.trade_off import operating_point, rates_to_try
+from phasestim.plan import CoherenceWarning, Detector, Limits, Sensing
+from phasestim.plan.sensing import MAX_CHANNELS, MAX_PAIRS, MIN_HOP_SAMPLES
 from phasestim.recording import Recording
 from phasestim.support.progress import Progress, no_progress
 
@@ -30,6 +33,8 @@ _USUAL_NAME_BYTES = 14  # Longer names leave room in a plan image for less.
 _FALSE_ALARM_LIMITS = (0.001, 100.0)
 _WARNINGS = ("off", "drop", "rise", "both")
 _FOLDS = 5
+_HOP_S, _STRIDE_S = 0.125, 0.5
+_SCALP_WINDOW_S, _INTRACRANIAL_WINDOW_S = 0.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ def fit_detector(
     false_alarms_per_hour: float = USUAL_FALSE_ALARMS_PER_HOUR,
     max_channels: int = MAX_CHANNELS,
     warning: str = "off",
+    limits: Limits | None = None,
     progress: Progress = no_progress,
 ) -> DetectorFit:
     """Choose channels, bands, pairs, weights, persistence and thresholds. Thin evidence gives a warning.
@@ -58,10 +64,11 @@ def fit_detector(
         seed: of the artefacts that the fit rehearses.
         false_alarms_per_hour: the rate to stay under.
         warning: "drop", "rise" or "both" adds the coherence warning.
+        limits: the plan's, against which the evidence sets the bursts that false alarms would draw.
     """
     study = Study(aligned, seed, false_alarms_per_hour, max_channels, warning, progress)
     fitted = study.fit()
-    evidence = study.evidence(fitted.detector, progress)
+    evidence = study.evidence(limits or Limits(), progress)
     warn_of_doubts(evidence, fitted.detector, study.traces)
     return replace(fitted, evidence=evidence)
 
@@ -104,12 +111,13 @@ class Study:
         progress("Choosing channels, bands and pairs", 0, 1)
         self._sensing = self._choose_sensing(excerpts, channel_count, pair_count)
         self.traces, self._rehearsals = measure(self._sensing, excerpts, self._aims.scalp, seed, progress)
+        self._teacher = Teacher(self._sensing)
+        self._rules: dict[str | None, RuleSet | None] = {}
 
-    def fit(self, only_kind: str | None = None) -> DetectorFit:
-        """Fit on all features, or on one kind of them. The result has no evidence."""
-        aims = replace(self._aims, kinds=(only_kind,)) if only_kind else self._aims
-        unfitted = silent_detector(self._sensing) if only_kind else cautious_detector(self._sensing, aims)
-        detector = _fitted(self.traces, self._rehearsals, aims) or unfitted
+    def fit(self, only_kind: str | None = None, rate: float | None = None) -> DetectorFit:
+        """Fit on all features or on one kind, for the study's rate or another. The result has no evidence."""
+        rules, rate = self._all_rules(only_kind), rate or self._aims.false_alarms_per_hour
+        detector = silent_detector(self._sensing) if only_kind and not rules else self._detector(rules, rate)
         longest_s = max(end_s - onset_s for r in self._aligned for onset_s, end_s in seizure_spans(r))
         detector = detector.changed(longest_s=min(max(detector.longest_s, round(2 * longest_s)), 3600))
         first = self._aligned[0]
@@ -119,26 +127,49 @@ class Study:
             sensing, warning = with_warning(sensing, detector, self._warning)
         return DetectorFit(sensing, detector, warning, {})
 
-    def evidence(self, detector: Detector, progress: Progress) -> dict[str, Any]:
+    def evidence(self, limits: Limits, progress: Progress) -> dict[str, Any]:
         """Scores on the excerpts, and with each of up to five groups of them left out of the rules' fit."""
-        seizures = [trace for trace in self.traces if trace.excerpt.seizure_s]
-        folds = min(len(seizures), _FOLDS)
-        held_out = []
+        folds = min(sum(bool(trace.excerpt.seizure_s) for trace in self.traces), _FOLDS)
+        chosen, turns = self._aims.false_alarms_per_hour, []
         for fold in range(folds if folds > 1 else 0):
             progress("Testing on held-out seizures", fold, folds)
-            tested = self.traces[fold::folds]
-            left_out = [trace.excerpt for trace in tested]
-            rest = [trace for trace in self.traces if trace not in tested]
-            rehearsals = [trace for trace in self._rehearsals if trace.excerpt not in left_out]
-            refitted = _fitted(rest, rehearsals, self._aims) or cautious_detector(self._sensing, self._aims)
-            held_out += [(trace, Decider(self._sensing, refitted)) for trace in tested]
-        held_out.sort(key=lambda pair: self.traces.index(pair[0]))
+            turns.append(self._fit_rules(self._aims, left_out=self.traces[fold::folds]))
+
+        def scores(rule_sets: Sequence[RuleSet | None], rate: float) -> dict[str, Any]:
+            deciders = [Decider(self._sensing, self._detector(rules, rate)) for rules in rule_sets]
+            return trace_scores(dict(zip(self.traces, cycle(deciders))))
+
+        everything = [self._all_rules(None)]
+        by_rate = {rate: scores(turns or everything, rate) for rate in rates_to_try(chosen)}
+        points = [
+            operating_point(rate, chosen, limits, **{key: each[key] for key in each if key != "each"})
+            for rate, each in by_rate.items()
+        ]
         return {
             "scalp": self._aims.scalp,
-            "false_alarms_per_hour_wanted": self._aims.false_alarms_per_hour,
-            "training": trace_scores([(trace, Decider(self._sensing, detector)) for trace in self.traces]),
-            "held_out": trace_scores(held_out) if held_out else None,
+            "false_alarms_per_hour_wanted": chosen,
+            "training": scores(everything, chosen),
+            "held_out": by_rate[chosen] if turns else None,
+            "trade_off": [asdict(point) | {"bursts_per_day": list(point.bursts_per_day)} for point in points],
         }
+
+    def _all_rules(self, only_kind: str | None) -> RuleSet | None:
+        if only_kind not in self._rules:
+            aims = replace(self._aims, kinds=(only_kind,)) if only_kind else self._aims
+            self._rules[only_kind] = self._fit_rules(aims)
+        return self._rules[only_kind]
+
+    def _fit_rules(self, aims: Aims, left_out: Sequence[Trace] = ()) -> RuleSet | None:
+        excerpts = [trace.excerpt for trace in left_out]
+        traces = [trace for trace in self.traces if trace not in left_out]
+        rehearsals = [each for each in self._rehearsals if each.excerpt not in excerpts]
+        with threadpool_limits(1):  # Sums split over threads round differently, and plans must not differ.
+            return fit_rules(self._teacher, traces, rehearsals, aims)
+
+    def _detector(self, rules: RuleSet | None, rate: float) -> Detector:
+        if rules:
+            return rules.detector(rate)
+        return cautious_detector(self._sensing, replace(self._aims, false_alarms_per_hour=rate))
 
     def _choose_sensing(self, excerpts: Sequence[Excerpt], channel_count: int, pair_count: int) -> Sensing:
         first = self._aligned[0]
@@ -146,18 +177,18 @@ class Study:
             looked_at = excerpts or [Excerpt(first, 0, first.duration_s)]
             channels, bands = survey(looked_at, channel_count, pair_count, self._aims.scalp)
         with_seizures = [recording for recording in self._aligned if recording.seizures][:_FOLDS]
+        rate_hz = round(first.sampling_rate_hz)
+        # The warning's long window would take more hops, and more memory, than a board has.
+        hop_s = _HOP_S if rate_hz * _HOP_S >= MIN_HOP_SAMPLES and self._warning == "off" else 2 * _HOP_S
         sensing = Sensing(
-            sampling_rate_hz=round(first.sampling_rate_hz),
+            sampling_rate_hz=rate_hz,
             channels=channels,
             uv_per_count=choose_scale([recording.pick(channels) for recording in with_seizures]),
-            hop_s=HOP_S,
+            hop_s=hop_s,
+            amplitude_window_s=_SCALP_WINDOW_S if self._aims.scalp else _INTRACRANIAL_WINDOW_S,
+            stride_hops=round(_STRIDE_S / hop_s),
             bands=bands,
         )
         return sensing.changed(
             mains_hz=next(filter(None, (recording.mains_hz() for recording in with_seizures)), None)
         )
-
-
-def _fitted(traces: Sequence[Trace], rehearsals: Sequence[Trace], aims: Aims) -> Detector | None:
-    with threadpool_limits(1):  # Sums split over threads round differently, and plans must not differ.
-        return fit_rules(traces, rehearsals, aims)

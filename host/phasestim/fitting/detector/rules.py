@@ -1,39 +1,44 @@
-"""From traces to a detector: three rules that trade speed against doubt.
+"""From traces to a detector: up to four rules, of which the quicker ask for stronger evidence.
 
-"onset" is quick and fitted to the first seconds of seizures. "seizure" is slow and fitted to their first
-minute. "general" is the same for everyone, and catches a seizure unlike those that were recorded.
+"abrupt" and "onset" are fitted to the first seconds of seizures, and "seizure" to their first minute.
+"general" is the same for everyone, and catches a seizure unlike those that were recorded.
 """
 
 import math
-import statistics
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasestim.core.records import Flag
 from phasestim.fitting.detector import thresholds
-from phasestim.fitting.detector.traces import Decider, Trace, silent_detector
-from phasestim.fitting.detector.weights import Terms, as_terms, examples, learn_weights
-from phasestim.plan import Detector, Rule, Sensing
-from phasestim.plan.detector import LEARNING_WINDOWS
+from phasestim.fitting.detector.drafts import Draft, Setting, Shape, as_rule
+from phasestim.fitting.detector.lessons import LEAD_S, Lessons, Teacher
+from phasestim.fitting.detector.traces import Decider, Rehearsal, Trace, silent_detector
+from phasestim.fitting.detector.weights import learn_weights, thinned
+from phasestim.plan import Detector, Sensing
 
 ALL_KINDS = ("line_length", "amplitude", "mpc")
-LEAD_S = 8.0
-"""What a fit needs before a seizure: the core takes 6 s to fill its filters and learn its baselines."""
 
+_GENERAL = Shape("general", 60, 10, 0.4, 1.25, is_learnt=False)
+_SEIZURE = Shape("seizure", 60, 10, 0.3, 0.45, 0.25)
+_INTRACRANIAL = (
+    _GENERAL,
+    Shape("abrupt", 4, 1.75, 0.3, 1.0, 0.5, headroom_octaves=1, haste=0.22, stretches=(1, 1.5)),
+    Shape("onset", 12, 3, 0.4, 0.7, 0.5, headroom_octaves=1.5, stretches=(1, 1.5, 2)),
+    _SEIZURE,
+)
+_SCALP = (
+    _GENERAL,
+    Shape("abrupt", 20, 1.75, 0.3, 2.5, 0.45, headroom_octaves=1, haste=0.15),
+    Shape("onset", 20, 3, 0.3, 0.55, 0.45, headroom_octaves=1, haste=0.15, stretches=(1, 1.5, 2)),
+    replace(_SEIZURE, headroom_octaves=1.5),
+)
 _GENERAL_BAND_SHARES = (0.5, 0.35, 0.15)
-_GENERAL_THRESHOLD, _GENERAL_S, _USUAL_REST = 1.25, 10.0, 0.5
-_UNFITTED_THRESHOLD = 1.5
-_ONSET_THRESHOLD, _ONSET_S, _ONSET_WINDOWS = 0.7, 3.0, 24
-_SEIZURE_THRESHOLD, _SEIZURE_S, _RESCUE_THRESHOLD = 0.65, 8.0, 0.4
-_ONSET_SHARE, _SEIZURE_SHARE = 0.5, 0.4  # of the usual seizure's level, which a threshold is not below
-_ENOUGH_SCALP_SEIZURES = 4
-_FILTER_DELAY_S = 1.0
-_FEWEST_BASELINE_WINDOWS, _FEWEST_SEIZURE_WINDOWS = 4, 2
-
-_Array = NDArray[np.float64]
+_UNFITTED_THRESHOLD, _USUAL_REST = 1.5, 0.5
+_RESCUE_THRESHOLD = 0.4
+_GAIN_TEST_S, _GAIN_SHARE = 12.0, 0.1
+_NEAR = 0.6  # of a threshold: the model of evidence does not err by so much
 
 
 @dataclass(frozen=True)
@@ -46,29 +51,71 @@ class Aims:
     kinds: Collection[str] = ALL_KINDS
 
 
-@dataclass(frozen=True)
-class _Draft:
-    name: str
-    weights: _Array
-    rest: float
-    persistence_s: float
-    levels: thresholds.Levels
-    seizures: list[_Array]
-
-    def delays(self, threshold: float) -> _Array:
-        return thresholds.windows_to_alarm(self.seizures, threshold, self.persistence_s)
-
-
 def cautious_detector(sensing: Sensing, aims: Aims) -> Detector:
     """The general rule alone, for when there is nothing to learn from."""
-    threshold = _UNFITTED_THRESHOLD * thresholds.caution(aims.false_alarms_per_hour)
-    weights = _general_weights(sensing, aims.most_terms)
-    return Detector(rules=(_rule(sensing, "general", weights, _USUAL_REST, threshold, _GENERAL_S),))
+    threshold = _UNFITTED_THRESHOLD * thresholds.caution(aims.false_alarms_per_hour, 0.1)
+    rule = as_rule(
+        sensing,
+        _general_weights(sensing, aims.most_terms),
+        name=_GENERAL.name,
+        threshold=round(_USUAL_REST + threshold, 3),
+        rest=_USUAL_REST,
+        persistence_s=_GENERAL.persistence_s,
+    )
+    return silent_detector(sensing).changed(rules=(rule,))
 
 
-def fit_rules(traces: Sequence[Trace], rehearsals: Sequence[Trace], aims: Aims) -> Detector | None:
-    """Return the detector, or None without both baseline and a seizure to learn from."""
-    if sum(int(trace.is_baseline.sum()) for trace in traces) < _FEWEST_BASELINE_WINDOWS:
+class RuleSet:
+    """Weights and bounds for one patient, from which a detector follows for any false-alarm rate."""
+
+    def __init__(self, sensing: Sensing, lessons: Lessons, start: Detector, aims: Aims) -> None:
+        self._sensing, self._start, self._traces = sensing, start, list(lessons.baselines)
+        calm = thinned(np.vstack(lessons.calm_examples))
+        spoilt = thinned(np.vstack([calm[:0], *(stretch.examples for stretch in lessons.artefacts)]))
+        kinds = np.array([feature.kind for feature in sensing.features])
+        allowed = np.isin(kinds, list(aims.kinds))
+        # On the scalp, amplitude falls whenever a restless patient lies still.
+        allowed = np.append(allowed, allowed & (kinds == "mpc") if aims.scalp else allowed)
+        self.drafts = []
+        for shape in _SCALP if aims.scalp else _INTRACRANIAL:
+            if not shape.is_learnt:
+                weights = _general_weights(sensing, aims.most_terms) if "amplitude" in aims.kinds else None
+            else:
+                ictal = thinned(np.vstack([each.first(shape.span_s).examples for each in lessons.seizures]))
+                most_terms = aims.most_terms // 2 if shape.name == "abrupt" else aims.most_terms
+                weights = learn_weights(calm, spoilt, ictal, allowed, most_terms)
+            if weights is not None:
+                self.drafts.append(Draft(sensing, shape, weights, lessons))
+
+    def detector(self, rate: float) -> Detector:
+        """Thresholds rise until the core itself keeps to the rate. A score has a top, so this ends."""
+        settings = _rescued([draft.setting(rate) for draft in self.drafts])
+        allowed = thresholds.allowed_alarms(sum(trace.baseline_hours for trace in self._traces), rate)
+        while True:
+            detector = self._as_detector(settings)
+            decider = Decider(self._sensing, detector)
+            near = [
+                trace
+                for trace in self._traces
+                if any(each.levels.baselines[trace].max() > _NEAR * each.threshold for each in settings)
+            ]
+            if sum(decider.outcome(trace).false_alarms for trace in near) <= allowed:
+                return detector
+            settings = [replace(each, threshold=1.1 * each.threshold) for each in settings]
+
+    def _as_detector(self, settings: Sequence[Setting]) -> Detector:
+        rules = [setting.rule() for setting in settings]
+        used = {name for rule in rules for name in (*rule.rises, *rule.falls)}
+        used |= {feature.name for feature in self._sensing.features if feature.kind == "line_length"}
+        resting = {name: value for name, value in self._start.resting_values.items() if name in used}
+        return self._start.changed(rules=rules, resting_values=resting)
+
+
+def fit_rules(
+    teacher: Teacher, traces: Sequence[Trace], rehearsals: Sequence[Rehearsal], aims: Aims
+) -> RuleSet | None:
+    """Return the rules, or None without both baseline and a seizure to learn from."""
+    if not any(trace.baseline_hours for trace in traces):
         return None
     sensing, seizures = traces[0].records.sensing, [trace for trace in traces if trace.excerpt.seizure_s]
     start = silent_detector(sensing)
@@ -76,124 +123,35 @@ def fit_rules(traces: Sequence[Trace], rehearsals: Sequence[Trace], aims: Aims) 
         start = start.changed(resting_values=_resting_values(traces))
     best, most_found = None, -1
     # Some seizures look like a change of gain. Then seizures come first.
-    for follows_gain in (False,) if _look_like_gain(seizures, start) else (True, False):
-        lessons = _Lessons(traces, rehearsals, start.changed(follows_gain=follows_gain), aims)
-        if detector := lessons.detector():
-            detector = _within_rate(detector, traces, aims.false_alarms_per_hour)
-            found = sum(delay_s is not None for delay_s in map(Decider(sensing, detector).delay_s, seizures))
+    for follows_gain in (False,) if _look_like_gain(teacher.lessons(seizures, (), start)) else (True, False):
+        kept = start.changed(follows_gain=follows_gain)
+        lessons = teacher.lessons(traces, rehearsals, kept)
+        if lessons.suffice and (rules := RuleSet(sensing, lessons, kept, aims)).drafts:
+            decider = Decider(sensing, rules.detector(thresholds.USUAL_FALSE_ALARMS_PER_HOUR))
+            found = sum(decider.outcome(trace).delay_s is not None for trace in seizures)
             if found > most_found:
-                best, most_found = detector, found
+                best, most_found = rules, found
             if found >= len(lessons.seizures):
                 break
     return best
 
 
-def _look_like_gain(seizures: Sequence[Trace], start: Detector) -> bool:
-    """Whether the core discounts the first seconds of at least half of them."""
-    discounted = 0
-    for trace in seizures:
-        first = trace.records.has(Flag.VALID) & (trace.records.times_s > max(trace.onset_s, LEAD_S))
-        changes = Decider(trace.records.sensing, start).changes(trace)[first][:_ONSET_WINDOWS]
-        discounted += int(np.sum(~changes.any(axis=1))) >= LEARNING_WINDOWS
-    return 2 * discounted >= len(seizures) > 0
+def _look_like_gain(lessons: Lessons) -> bool:
+    """Whether the core discounts enough of the seizures' first seconds to delay their alarms."""
+    shares = [np.mean(~each.first(_GAIN_TEST_S).changes.any(axis=1)) for each in lessons.seizures]
+    return bool(shares and np.mean(shares) > _GAIN_SHARE)
 
 
-class _Lessons:
-    """The changes of features in baseline, artefacts and seizures, and the rules that follow from them."""
-
-    def __init__(
-        self, traces: Sequence[Trace], rehearsals: Sequence[Trace], start: Detector, aims: Aims
-    ) -> None:
-        self._sensing, self._start, self._aims = traces[0].records.sensing, start, aims
-        self._baselines: list[Terms] = []
-        self.seizures: list[Terms] = []
-        lengths_s, decider = [], Decider(self._sensing, start)
-        for trace in traces:
-            terms = as_terms(decider.changes(trace))
-            calm = terms[trace.is_baseline][0 if start.resting_values else LEARNING_WINDOWS :]
-            ictal = terms[trace.records.times_s > trace.onset_s + _FILTER_DELAY_S]
-            self._baselines += [calm] if len(calm) else []
-            if len(ictal) >= _FEWEST_SEIZURE_WINDOWS and (start.resting_values or trace.onset_s >= LEAD_S):
-                self.seizures.append(ictal)
-                lengths_s.append(trace.excerpt.seizure_s)
-        self._length_s = statistics.median(lengths_s or [0])
-        learning = Decider(self._sensing, start.changed(resting_values={}))
-        self._artefacts = [as_terms(learning.changes(t)[t.records.times_s > t.onset_s]) for t in rehearsals]
-        self._windows = sum(map(len, self._baselines))
-
-    def detector(self) -> Detector | None:
-        if not self.seizures or self._windows < _FEWEST_BASELINE_WINDOWS:
-            return None
-        calm = examples(self._baselines)
-        spoilt = examples(self._artefacts) if self._artefacts else calm[:0]
-        allowed = np.tile([feature.kind in self._aims.kinds for feature in self._sensing.features], 2)
-
-        def learn(windows: int | None) -> _Array | None:
-            ictal = examples([seizure[:windows] for seizure in self.seizures])
-            return learn_weights(calm, spoilt, ictal, allowed, self._aims.most_terms)
-
-        chosen = [self._general()] if "amplitude" in self._aims.kinds else []
-        if (weights := learn(_ONSET_WINDOWS)) is not None:
-            chosen.append(self._onset(weights))
-        if (weights := learn(None)) is not None:
-            chosen.append(self._seizure(weights, chosen))
-        if not chosen:
-            return None
-        rules = [
-            _rule(self._sensing, d.name, d.weights, d.rest, level, d.persistence_s) for d, level in chosen
-        ]
-        used = {name for rule in rules for name in (*rule.rises, *rule.falls)}
-        used |= {feature.name for feature in self._sensing.features if feature.kind == "line_length"}
-        resting = {name: value for name, value in self._start.resting_values.items() if name in used}
-        return self._start.changed(rules=rules, resting_values=resting)
-
-    def _general(self) -> tuple[_Draft, float]:
-        weights = _general_weights(self._sensing, self._aims.most_terms)
-        draft = self._draft("general", weights, np.clip(0.4 * self._length_s, 4, _GENERAL_S))
-        return draft, self._threshold(draft, _GENERAL_THRESHOLD, doubt_weight=0.06)
-
-    def _onset(self, weights: _Array) -> tuple[_Draft, float]:
-        shortest_s = float(np.clip(0.15 * self._length_s, 1, _ONSET_S))
-        # A few scalp seizures cannot show that a quick rule tells their onset from muscle.
-        shortage = max(_ENOUGH_SCALP_SEIZURES / len(self.seizures), 1) if self._aims.scalp else 1
-        factors = (2,) if shortage >= 2 else (1, 1.5, 2)
-        lowest = _ONSET_THRESHOLD * math.sqrt(shortage)
-        options = []
-        for factor in factors:
-            draft = self._draft("onset", weights, factor * shortest_s, _ONSET_WINDOWS)
-            usual = float(np.median(draft.levels.seizures))
-            options.append((draft, self._threshold(draft, max(lowest, _ONSET_SHARE * usual))))
-        return min(options, key=lambda option: np.minimum(option[0].delays(option[1]), _ONSET_WINDOWS).mean())
-
-    def _seizure(self, weights: _Array, others: Sequence[tuple[_Draft, float]]) -> tuple[_Draft, float]:
-        draft = self._draft("seizure", weights, np.clip(0.3 * self._length_s, 1, _SEIZURE_S))
-        levels = draft.levels
-        threshold = self._threshold(
-            draft, max(_SEIZURE_THRESHOLD, _SEIZURE_SHARE * float(np.median(levels.seizures)))
-        )
-        # For a seizure that no rule finds, give up the margins, but not what the baseline itself shows.
-        missed = np.isinf([other.delays(level) for other, level in [*others, (draft, threshold)]]).all(axis=0)
-        lowest = max(1.3 * levels.baseline, levels.noise, _RESCUE_THRESHOLD)
-        return draft, min([threshold, *(level for level in 0.8 * levels.seizures[missed] if level >= lowest)])
-
-    def _draft(self, name: str, weights: _Array, persistence_s: float, windows: int | None = None) -> _Draft:
-        persistence_s = thresholds.HOP_S * round(persistence_s / thresholds.HOP_S)
-        baseline = np.concatenate([piece @ weights for piece in self._baselines])
-        rest = float(baseline.mean())
-        artefacts = [piece @ weights - rest for piece in self._artefacts]
-        seizures = [piece[:windows] @ weights - rest for piece in self.seizures]
-        rate = self._aims.false_alarms_per_hour
-        levels = thresholds.levels(baseline - rest, artefacts, seizures, persistence_s, rate)
-        return _Draft(name, weights, rest, persistence_s, levels, seizures)
-
-    def _threshold(self, draft: _Draft, assumed: float, doubt_weight: float = 0.18) -> float:
-        rate, levels = self._aims.false_alarms_per_hour, draft.levels
-        margin = 1.1 + doubt_weight * thresholds.doubt(self._windows, rate)
-        assumed = thresholds.caution(rate) * max(assumed, levels.artefact)
-        return max(margin * levels.baseline, levels.noise, assumed, thresholds.LOWEST_THRESHOLD)
+def _rescued(settings: list[Setting]) -> list[Setting]:
+    """For a seizure that no rule finds, the last drops its assumptions, but not what the baseline shows."""
+    missed = np.isinf([setting.delays_hops for setting in settings]).all(axis=0)
+    last = settings[-1]
+    wanted = 0.8 * last.levels.seizures[missed]
+    threshold = min([last.threshold, *wanted[wanted >= max(last.lowest, _RESCUE_THRESHOLD)].tolist()])
+    return [*settings[:-1], replace(last, threshold=threshold)]
 
 
-def _general_weights(sensing: Sensing, most_terms: int) -> _Array:
+def _general_weights(sensing: Sensing, most_terms: int) -> NDArray[np.float64]:
     """A rise of amplitude in the first bands, on every channel or as many as there is room for."""
     channels = sensing.channels[:: math.ceil(len(sensing.channels) / max(most_terms // 2, 1))]
     weights = np.zeros(2 * len(sensing.features))
@@ -204,33 +162,7 @@ def _general_weights(sensing: Sensing, most_terms: int) -> _Array:
     return weights
 
 
-def _rule(
-    sensing: Sensing, name: str, weights: _Array, rest: float, threshold: float, persistence_s: float
-) -> Rule:
-    names = [feature.name for feature in sensing.features]
-    rises, falls = (
-        {names[place]: float(half[place]) for place in np.flatnonzero(half)} for half in np.split(weights, 2)
-    )
-    return Rule(
-        name=name,
-        threshold=round(rest + threshold, 3),
-        rest=round(rest, 3),
-        persistence_s=persistence_s,
-        rises=rises,
-        falls=falls,
-    )
-
-
 def _resting_values(traces: Sequence[Trace]) -> dict[str, float]:
     medians = np.median(np.vstack([trace.records.features[trace.is_baseline] for trace in traces]), axis=0)
     features = traces[0].records.sensing.features
     return {feature.name: float(f"{value:.4g}") for feature, value in zip(features, medians, strict=True)}
-
-
-def _within_rate(detector: Detector, traces: Sequence[Trace], rate: float) -> Detector:
-    """Raise the thresholds until the core itself keeps to the rate. A score has a top, so this ends."""
-    allowed = thresholds.allowed_alarms(sum(int(trace.is_baseline.sum()) for trace in traces), rate)
-    while sum(map(Decider(traces[0].records.sensing, detector).false_alarms, traces)) > allowed:
-        rules = [r.changed(threshold=round(r.rest + 1.1 * (r.threshold - r.rest), 3)) for r in detector.rules]
-        detector = detector.changed(rules=rules)
-    return detector

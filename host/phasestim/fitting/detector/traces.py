@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,26 +16,47 @@ from phasestim.errors import InputError
 from phasestim.fitting.detector.artefacts import LEAD_S, Artefacts
 from phasestim.fitting.detector.excerpts import Excerpt, cropped, spread_evenly
 from phasestim.plan import Detector, Plan, Rule, Sensing, encode_plan
-from phasestim.plan.detector import detector_words
+from phasestim.plan.detector import detector_words, quick_words
 from phasestim.plan.image import sensing_words
 from phasestim.support.progress import Progress
 
-_ARTEFACTS, _ARTEFACT_SOURCES = 84, 16
+_REHEARSALS = 12
 _SOURCE_S, _SHORTEST_SOURCE_S = 60, 3
+_DOUBT_OCTAVES = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """An excerpt's records. It is baseline until `baseline_s`, and a seizure or artefact from `onset_s`."""
+    """An excerpt's records. It is baseline until `baseline_s`, and a seizure from `onset_s`."""
 
     records: Records
     baseline_s: float
     onset_s: float
     excerpt: Excerpt
 
-    @property
+    @cached_property
     def is_baseline(self) -> NDArray[np.bool_]:
         return self.records.has(Flag.VALID) & (self.records.times_s <= self.baseline_s)
+
+    @cached_property
+    def baseline_hours(self) -> float:
+        sensing = self.records.sensing
+        return int(self.is_baseline.sum()) * sensing.hop_samples / sensing.sampling_rate_hz / 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal(Trace):
+    """Some of an excerpt's baseline, with an artefact added from each of `onsets_s`."""
+
+    onsets_s: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a detector made of a trace. `delay_s` runs from onset until the alarm is on, if it ever is."""
+
+    false_alarms: int
+    delay_s: float | None
 
 
 class Decider:
@@ -42,30 +64,31 @@ class Decider:
 
     def __init__(self, sensing: Sensing, detector: Detector) -> None:
         self._sensing = sensing
-        self._settings = ffi.new("int32_t[]", sensing_words(sensing) + detector_words(sensing, detector))
+        words = sensing_words(sensing) + detector_words(sensing, detector) + quick_words(sensing, detector)
+        self._settings = ffi.new("int32_t[]", words)
 
     def alarms(self, trace: Trace) -> list[Event]:
-        return Records(self._sensing, self._run(trace, ffi.NULL, ffi.NULL)).detections()
+        return Records(self._sensing, self._run(trace, ffi.NULL, ffi.NULL, ffi.NULL)).detections()
 
-    def false_alarms(self, trace: Trace) -> int:
-        return sum(alarm.onset_s <= trace.baseline_s for alarm in self.alarms(trace))
+    def outcome(self, trace: Trace) -> Outcome:
+        alarms = self.alarms(trace)
+        delays_s = (
+            max(alarm.onset_s - trace.onset_s, 0.0) for alarm in alarms if alarm.offset_s > trace.onset_s
+        )
+        return Outcome(sum(alarm.onset_s <= trace.baseline_s for alarm in alarms), next(delays_s, None))
 
-    def delay_s(self, trace: Trace) -> float | None:
-        """From the seizure's onset until the alarm is on, or None if it is missed."""
-        late = (alarm for alarm in self.alarms(trace) if alarm.offset_s > trace.onset_s)
-        return next((max(alarm.onset_s - trace.onset_s, 0.0) for alarm in late), None)
-
-    def changes(self, trace: Trace) -> NDArray[np.float32]:
-        """(window, feature), in spreads, against baselines that are held from the onset."""
+    def changes(self, trace: Trace) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
+        """The changes and the swells that a `Stretch` holds, against baselines that are held from onset."""
         changes = np.zeros(trace.records.words[:, FIRST_FEATURE:].shape, np.int16)
-        held = trace.records.times_s > trace.onset_s + self._sensing.window_s
-        self._run(trace, ffi.from_buffer("uint8_t[]", held), ffi.from_buffer("int16_t[]", changes))
-        return np.divide(changes, 256, dtype=np.float32)
+        swells, held = np.zeros(len(changes), np.int16), trace.records.times_s > trace.onset_s
+        outputs = (ffi.from_buffer("int16_t[]", array) for array in (changes, swells))
+        self._run(trace, ffi.from_buffer("uint8_t[]", held), *outputs)
+        return changes, swells
 
-    def _run(self, trace: Trace, held: object, changes: object) -> NDArray[np.int32]:
+    def _run(self, trace: Trace, *buffers: object) -> NDArray[np.int32]:
         words = trace.records.words.copy()
         stored = ffi.from_buffer("int32_t[]", words)
-        if status := lib.rerun(self._settings, len(self._settings), stored, len(words), held, changes):
+        if status := lib.rerun(self._settings, len(self._settings), stored, len(words), *buffers):
             raise InputError(f"The core refuses the detector: {status_text(status)}.")
         return words
 
@@ -73,17 +96,19 @@ class Decider:
 def silent_detector(sensing: Sensing) -> Detector:
     """A detector that watches every band and never fires."""
     one_of_each = {feature.band: feature.name for feature in sensing.features}
-    rises = dict.fromkeys(one_of_each.values(), 1.0)
-    return Detector(rules=(Rule(name="silent", threshold=1000, persistence_s=1, rises=rises),))
+    rule = Rule(
+        name="silent", threshold=1000, persistence_s=1, rises=dict.fromkeys(one_of_each.values(), 1.0)
+    )
+    return Detector(rules=(rule,), doubt_octaves=_DOUBT_OCTAVES)
 
 
 def measure(
     sensing: Sensing, excerpts: Sequence[Excerpt], scalp: bool, seed: int, progress: Progress
-) -> tuple[list[Trace], list[Trace]]:
+) -> tuple[list[Trace], list[Rehearsal]]:
     """Run the core on the excerpts, and on pieces of their baseline with artefacts added."""
     image = encode_plan(Plan(patient="fit", sensing=sensing, detector=silent_detector(sensing)))
     rate_hz, traces, calm = sensing.sampling_rate_hz, [], []
-    sources = spread_evenly([e for e in excerpts if e.baseline_s >= _SHORTEST_SOURCE_S], _ARTEFACT_SOURCES)
+    sources = spread_evenly([e for e in excerpts if e.baseline_s >= _SHORTEST_SOURCE_S], _REHEARSALS)
     for done, excerpt in enumerate(excerpts):
         progress("Measuring features", done, len(excerpts))
         part = cropped(excerpt.recording.pick(sensing.channels), excerpt.start_s, excerpt.end_s)
@@ -95,11 +120,12 @@ def measure(
             calm += [(excerpt, frames)] if len(frames) >= _SHORTEST_SOURCE_S * rate_hz else []
 
     rehearsals, artefacts = [], Artefacts(sensing.channels, rate_hz, scalp, seed)
-    for number in range(_ARTEFACTS if calm else 0):
-        progress("Rehearsing artefacts", number, _ARTEFACTS)
-        excerpt, frames = calm[number * len(calm) // _ARTEFACTS]
-        words = run_core(image, [Block(0, artefacts.added_to(frames, number))])
-        rehearsals.append(Trace(Records(sensing, words), LEAD_S, LEAD_S, excerpt))
+    for number in range(_REHEARSALS if calm else 0):
+        progress("Rehearsing artefacts", number, _REHEARSALS)
+        excerpt, frames = calm[number * len(calm) // _REHEARSALS]
+        spoilt, onsets_s = artefacts.added_to(frames)
+        records = Records(sensing, run_core(image, [Block(0, spoilt)]))
+        rehearsals.append(Rehearsal(records, LEAD_S, LEAD_S, excerpt, onsets_s))
     return traces, rehearsals
 
 

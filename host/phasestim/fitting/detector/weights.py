@@ -1,33 +1,25 @@
 """Learning which rises and falls tell a patient's seizures from baseline and from artefacts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, optimize, special
+from scipy import optimize, special
 
 Terms = NDArray[np.float32]
 """(window, term): each feature's rise, and then each feature's fall, in spreads."""
 
-_SMOOTHED_WINDOWS = 6
-_MOST_WINDOWS = 2000  # of each class
+_MOST_WINDOWS = 1200  # of each class
 _CLASS_SHARES = (0.25, 0.5, 0.25)  # baseline, artefacts, seizures
-_PENALTY = 0.15
-_STEPS = 60
+_PENALTY = 0.3
+_STEPS, _TOLERANCE = 30, 1e-5
 _SMALLEST_WEIGHT = 0.003
 
 
-def as_terms(changes: NDArray[np.float32]) -> Terms:
-    return np.maximum(np.hstack([changes, -changes]), 0)
-
-
-def examples(pieces: Sequence[Terms]) -> Terms:
-    """Smooth windows as evidence does. Of too many, keep the most eventful and an even sample."""
-    smoothed = np.vstack([ndimage.uniform_filter1d(piece, _SMOOTHED_WINDOWS, axis=0) for piece in pieces])
-    if len(smoothed) <= _MOST_WINDOWS:
-        return smoothed
-    eventful = np.argsort(smoothed.sum(axis=1), kind="stable")[-_MOST_WINDOWS // 2 :]
-    return smoothed[np.union1d(eventful, np.linspace(0, len(smoothed) - 1, _MOST_WINDOWS // 2).astype(int))]
+def thinned(windows: Terms, most: int = _MOST_WINDOWS) -> Terms:
+    """Of too many, keep the most eventful and an even sample."""
+    if len(windows) <= most:
+        return windows
+    eventful = np.argsort(windows.sum(axis=1), kind="stable")[-most // 2 :]
+    return windows[np.union1d(eventful, np.linspace(0, len(windows) - 1, most // 2).astype(int))]
 
 
 def learn_weights(
@@ -39,7 +31,7 @@ def learn_weights(
     the few artefacts that it was shown.
     """
     classes = (baseline, artefacts, seizures)
-    values = np.vstack(classes).astype(np.float64) - baseline.mean(axis=0)
+    values = np.vstack(classes) - baseline.mean(axis=0)
     signs = np.repeat([-1, -1, 1], [len(rows) for rows in classes])
     shares = np.concatenate(
         [
@@ -50,7 +42,7 @@ def learn_weights(
     weights = np.zeros(len(allowed))
     chosen = np.flatnonzero(allowed & (values[signs > 0].mean(axis=0) > 0))
     for _ in range(2):  # The second fit is of the terms that there is room for.
-        found = _regress(values[:, chosen], signs, shares)
+        found = _regress(values[:, chosen].astype(np.float64), signs, shares)
         strongest = np.argsort(-found, kind="stable")[:most_terms]
         strongest = strongest[found[strongest] > _SMALLEST_WEIGHT * found.sum()]
         chosen, found = chosen[strongest], found[strongest]
@@ -72,4 +64,6 @@ def _regress(
 
     bounds = [(None, None)] + [(0, None)] * values.shape[1]
     start = np.zeros(len(bounds))
-    return optimize.minimize(loss, start, jac=True, bounds=bounds, options={"maxiter": _STEPS}).x[1:]
+    return optimize.minimize(
+        loss, start, jac=True, bounds=bounds, options={"maxiter": _STEPS, "ftol": _TOLERANCE}
+    ).x[1:]
