@@ -47,7 +47,7 @@ def test_the_main_job(cli, files, tmp_path):
     assert replayed["detections"] == detected["detections"]
     assert replayed["therapies"] == detected["therapies"] != []
     compared = cli("compare", files[2], *board).json
-    assert (compared["windows"], compared["mismatches"]) == (124, 0)
+    assert (compared["windows"], compared["mismatches"]) == (500, 0)
     assert 0 < compared["max_mpc_error"] < 0.002
 
 

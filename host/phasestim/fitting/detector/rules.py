@@ -37,7 +37,8 @@ _SCALP = (
 _GENERAL_BAND_SHARES = (0.5, 0.35, 0.15)
 _UNFITTED_THRESHOLD, _USUAL_REST = 1.5, 0.5
 _RESCUE_THRESHOLD = 0.4
-_GAIN_TEST_S, _GAIN_SHARE = 12.0, 0.1
+_GAIN_TEST_S, _GAIN_SHARE = 12.0, 1 / 3
+_GAIN_SHARE_OF_FEW, _FEW_CHANNELS = 0.1, 2  # Any seizure may move so few as one.
 _NEAR = 0.6  # of a threshold: the model of evidence does not err by so much
 
 
@@ -139,7 +140,8 @@ def fit_rules(
 def _look_like_gain(lessons: Lessons) -> bool:
     """Whether the core discounts enough of the seizures' first seconds to delay their alarms."""
     shares = [np.mean(~each.first(_GAIN_TEST_S).changes.any(axis=1)) for each in lessons.seizures]
-    return bool(shares and np.mean(shares) > _GAIN_SHARE)
+    few = any(len(each.sensing.channels) <= _FEW_CHANNELS for each in lessons.seizures)
+    return bool(shares and np.mean(shares) > (_GAIN_SHARE_OF_FEW if few else _GAIN_SHARE))
 
 
 def _rescued(settings: list[Setting]) -> list[Setting]:
