@@ -1,5 +1,7 @@
 """The fixed-point core on the host, fed with NumPy arrays."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -55,6 +57,16 @@ class HostCore:
         return records[
             : lib.feed(self._core.pointer, samples, len(frames), ffi.from_buffer("int32_t[]", records))
         ]
+
+    def next_pulses(self) -> Iterator[tuple[int, int]]:
+        """This hop's locked pulses that are not yet given: us after the newest frame, and sites."""
+        while (after_us := self._core.next_pulse()) >= 0:
+            yield after_us, self._core.info(lib.PS_INFO_PULSE_SITES)
+
+    @property
+    def locked_frames(self) -> int:
+        """What is left of a phase-locked burst."""
+        return self._core.info(lib.PS_INFO_LOCKED_FRAMES)
 
     def gap(self, frame_count: int) -> None:
         """Declare missing frames."""

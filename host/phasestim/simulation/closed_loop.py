@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from phasestim._native.core import lib
 from phasestim.core.records import Flag, Records
 from phasestim.core.signal import FULL_SCALE
-from phasestim.plan import Sensing
+from phasestim.plan import Plan, Sensing
 from phasestim.recording import Recording, Seizure, from_array
+from phasestim.simulation.locking import Locking
 from phasestim.simulation.model import Values
 from phasestim.simulation.stimuli import PulseTrain
 from phasestim.simulation.virtual_patient import LONGEST_PAUSE_S, VirtualPatient
@@ -36,6 +37,7 @@ class Trial:
         withheld_windows: windows that called for therapy which the plan's limits forbade.
         clipped_samples: samples beyond the plan's range, outside bursts.
         recording: the run's first minutes, if they were asked for.
+        locked_pulses_s: when each phase-locked pulse came.
     """
 
     seed: int
@@ -50,6 +52,7 @@ class Trial:
     withheld_windows: int = 0
     clipped_samples: int = 0
     recording: Recording | None = field(default=None, repr=False, compare=False)
+    locked_pulses_s: tuple[float, ...] = field(default=(), repr=False)
 
 
 class Run:
@@ -75,16 +78,28 @@ class Run:
         return _with_therapies(self._trial(burst), starts_s)
 
     def closed_loop(
-        self, sensing: Sensing, feed: Feed, bursts: Sequence[PulseTrain], settle_s: float
+        self,
+        sensing: Sensing,
+        feed: Feed,
+        bursts: Sequence[PulseTrain],
+        settle_s: float,
+        locked: Plan | None = None,
     ) -> Trial:
         """Send the board one hop at a time, and start a burst with the next sample whenever it says so.
 
-        `bursts` has one for each arm of the plan's trial, or else just one.
+        `bursts` has one for each arm of the plan's trial, or else just one. If `locked` is a plan with a
+        tracker, its phase-locked bursts give their own pulses.
         For speed the patient runs some seconds ahead, and is taken back if a burst comes before their end.
         """
         patient, hop, rate_hz = self._patient, sensing.hop_samples, sensing.sampling_rate_hz
         to_counts = sensing_matrix(patient.model.network, sensing) / sensing.uv_per_count
         ahead = hop * max(1, min(round(_AHEAD_S * rate_hz), patient.block_samples) // hop)
+        locking = Locking(locked, patient, feed) if locked and locked.tracker else None
+        feed = locking.feed if locking else feed
+
+        def read_frame() -> NDArray[np.int16]:
+            return np.rint(self._read(1) @ to_counts).clip(-FULL_SCALE, FULL_SCALE).astype(np.int16)
+
         therapies_s: list[float] = []
         withheld = clipped = clean_from = 0
         while (start := self._done) < self._sample_count:
@@ -101,10 +116,14 @@ class Run:
             if record is not None:
                 burst = bursts[max(Records(sensing, record[None]).arms[0] - 1, 0)]
                 therapies_s.append(patient.time_s)
-                patient.apply(replace(burst, start_s=patient.time_s))
                 clean_from = self._done + round((burst.duration_s + settle_s) * rate_hz)
+                if locking and locking.is_running:
+                    locking.run_burst(burst, read_frame, self._sample_count - self._done)
+                else:
+                    patient.apply(replace(burst, start_s=patient.time_s))
         trial = _with_therapies(self._trial(bursts[0]), therapies_s)
-        return replace(trial, withheld_windows=withheld, clipped_samples=clipped)
+        pulses_s = tuple(locking.pulses_s) if locking else ()
+        return replace(trial, withheld_windows=withheld, clipped_samples=clipped, locked_pulses_s=pulses_s)
 
     def _run_to(self, stop: int) -> None:
         while self._done < min(stop, self._kept.shape[1]):

@@ -117,7 +117,8 @@ def compare_arms(
         if kind == "other-sites" and not settings.other_sites:
             train = _elsewhere(train, model.network, seed)
         with streams() as feed:
-            return patient.closed_loop(plan.sensing, feed, [train], plan.stimulation.settle_s)
+            locked = None if kind == "other-frequency" else plan
+            return patient.closed_loop(plan.sensing, feed, [train], plan.stimulation.settle_s, locked)
 
     for kind, train in designs:
         if train and kind == "continuous-equal-charge":

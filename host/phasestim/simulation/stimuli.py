@@ -83,10 +83,35 @@ class PulseTrain(Stimulus):
         inside = (first <= steps) & (steps < stop)
         return steps[inside], self._released(numbers[inside])
 
+    @property
+    def _share(self) -> float:
+        return -math.expm1(-self.charge_uc / _RECRUITING_CHARGE_UC)
+
     def _released(self, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
         """Each pulse takes a share of what is left, so the store falls geometrically to a steady level."""
-        share = -math.expm1(-self.charge_uc / _RECRUITING_CHARGE_UC)
+        share = self._share
         still_missing = math.exp(-1 / (self.frequency_hz * _RECOVERY_S))
         ratio = (1 - share) * still_missing
         steady = (1 - still_missing) / (1 - ratio)
         return _SPIKES_OF_FULL_RELEASE * share * (steady + (1 - steady) * ratio**numbers)
+
+
+@dataclass(frozen=True)
+class LonePulse(PulseTrain):
+    """One pulse of an irregular train. `store` is the share of the transmitter that it finds."""
+
+    store: float = 1.0
+
+    @classmethod
+    def of(cls, train: PulseTrain, time_s: float, before: "LonePulse | None") -> "LonePulse":
+        """With the channels and the charge of `train`, and what the pulse before has left."""
+        missing = 0.0
+        if before:
+            missing = (1 - before.store * (1 - before._share)) * math.exp(
+                (before.start_s - time_s) / _RECOVERY_S
+            )
+        charge = train.amplitude_ma, train.pulse_width_us
+        return cls(train.channels, 1000, *charge, store=1 - missing, start_s=time_s, duration_s=0.001)
+
+    def _released(self, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
+        return np.full(len(numbers), _SPIKES_OF_FULL_RELEASE * self._share * self.store)

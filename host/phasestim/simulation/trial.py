@@ -41,7 +41,7 @@ def run_trial(
 
     settle_s = max(stimulation.settle_s for stimulation in plan.arms.values())
     run = Run(VirtualPatient(model, sensing.sampling_rate_hz, seed), sample_count)
-    outcome = run.closed_loop(sensing, keeping, arm_bursts(model, plan), settle_s)
+    outcome = run.closed_loop(sensing, keeping, arm_bursts(model, plan), settle_s, plan)
     return outcome, list(episodes_in(plan, Records(sensing, headers)))
 
 
