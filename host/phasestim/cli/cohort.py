@@ -57,6 +57,9 @@ def _cohort(
         )
     emit(result, _summary(result), as_json)
     for row in result.subjects:
+        for message in row.warnings:
+            if not message.startswith("Passed over"):  # That was said as it was found.
+                note(f"warning: {row.subject}: {message}")
         if row.error:
             note(f"error: {row.subject}: {row.error}")
     if result.failed:

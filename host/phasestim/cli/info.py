@@ -45,6 +45,7 @@ def _summary(found: "RecordingInfo") -> str:
         "Rate": f"{found.sampling_rate_hz:.9g} Hz",
         "Duration": seconds(found.duration_s) + began,
         "Channels": f"{len(found.channels)}, {found.montage}",
+        "Pairs": listed((" - ".join(pair) for pair in found.pairs), _MOST_LISTED) if found.pairs else "",
         "Left out": left_out_text(found.excluded),
         "Mains": f"{found.mains_hz} Hz" if found.mains_hz else "none found",
         "Gaps": listed(gaps, _MOST_LISTED) or "none",

@@ -1,7 +1,7 @@
 """Files and seizure marks in, `Recording` out."""
 
 from phasestim.recording._align import align_recordings
-from phasestim.recording._bids import bids_subjects
+from phasestim.recording._bids import bids_subjects, passed_over
 from phasestim.recording._edf_write import write_edf
 from phasestim.recording._info import RecordingInfo, describe_recording
 from phasestim.recording._memory import from_array, from_source
@@ -21,6 +21,7 @@ __all__ = [
     "describe_recording",
     "from_array",
     "from_source",
+    "passed_over",
     "read_recording",
     "write_edf",
 ]

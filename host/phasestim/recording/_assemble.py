@@ -12,9 +12,11 @@ from phasestim.errors import InputError, warn
 from phasestim.recording import _units, intervals
 from phasestim.recording._memory import whole_recording
 from phasestim.recording._model import Recording
+from phasestim.recording._not_brain import reasons_by_name, reasons_by_shape, reasons_by_size
 from phasestim.recording._quality import find_dead, find_nan, judge_nan, typical_spreads
 from phasestim.recording._signals import Signals
-from phasestim.recording.names import distinct_names, name_key, not_brain_reasons
+from phasestim.recording.montage import doubtful_leads, is_bipolar_already
+from phasestim.recording.names import distinct_names, name_key
 from phasestim.recording.source import GAP_LABEL, Channel, Contents, Mark, Source, check_size
 from phasestim.support.words import listed
 
@@ -43,34 +45,64 @@ def assemble(
         source,
         names,
         np.ones(len(names)),
-        find_nan(source, list(row_of.values())) if contents.may_hold_nan else {},
+        find_nan(source, list(row_of.values())) if contents.may_hold_nan else source.row_gaps,
         frozenset(range(len(names))) - set(row_of.values()),
         contents.format,
         [file.absolute() for file in contents.data_files],
         contents.start,
         contents.marks,
         round(contents.mains_hz) if contents.mains_hz in (50, 60) else None,
+        contents.cropped_s,
     )
     left_out |= (mostly_nan := judge_nan(name, signals, rows, keep_all=contacts_wanted))
     rows = [row for row in rows if row not in mostly_nan]
-    spreads = typical_spreads(signals, rows)
     named = [replace(channel, label=label) for channel, label in zip(channels, names, strict=True)]
-    signals = replace(signals, uv_per_unit=_units.scales(name, named, rows, unit, spreads))
-    dead = find_dead(signals, rows, {row: channels[row].full_scale for row in rows})
-    if dead and (contacts_wanted or len(dead) == len(rows)):
-        why = "it was asked for" if contacts_wanted else "there is nothing else"
-        warn(f"{name}: kept only because {why}: {listed(f'{names[row]} ({dead[row]})' for row in dead)}.")
-        signals = replace(signals, all_dead=len(dead) == len(rows))
-    else:
-        left_out |= dead
-        rows = [row for row in rows if row not in dead]
+    signals, unfit = _judged(name, signals, named, rows, unit, keep_all=contacts_wanted)
+    left_out |= unfit
+    rows = [row for row in rows if row not in unfit]
     excluded = {names[row]: left_out[row] for row in sorted(left_out.keys() - rows)}
     recording = replace(whole_recording(name, signals, rows), excluded=excluded)
     if wanted is None:
         return _in_montage(recording, montage)
     if contacts_wanted or montage != "bipolar":
         return _in_montage(recording.pick(wanted), montage)
-    return recording.with_montage(montage).pick(wanted)
+    return recording.derived(montage, wanted)
+
+
+def _judged(
+    name: str,
+    signals: Signals,
+    channels: Sequence[Channel],
+    rows: Sequence[int],
+    unit: str | None,
+    keep_all: bool,
+) -> tuple[Signals, dict[int, str]]:
+    """Return the signals with their scale, and the rows that their samples rule out."""
+
+    def named(reasons: dict[int, str]) -> str:
+        return listed(f"{signals.names[row]} ({why})" for row, why in sorted(reasons.items()))
+
+    foreign = {} if keep_all else reasons_by_shape(signals, rows)
+    brain = [row for row in rows if row not in foreign]
+    spreads = typical_spreads(signals, brain)
+    signals = replace(signals, uv_per_unit=_units.scales(name, channels, brain, unit, spreads))
+    dead = find_dead(signals, rows, {row: channels[row].full_scale for row in rows})
+    if dead and (keep_all or len(dead) == len(rows)):
+        why = "it was asked for" if keep_all else "there is nothing else"
+        warn(f"{name}: kept only because {why}: {named(dead)}.")
+        return replace(signals, all_dead=len(dead) == len(rows)), {}
+    if not keep_all:
+        spreads_uv = dict(zip(brain, spreads * np.abs(signals.uv_per_unit[brain]), strict=True))
+        foreign |= reasons_by_size(signals.names, spreads_uv, dead)
+    foreign = {row: why for row, why in foreign.items() if row not in dead}
+    if len(foreign) + len(dead) == len(rows):
+        return signals, dead
+    if foreign:
+        warn(
+            f"{name}: left out, since the samples are unlike EEG: {named(foreign)}. To use one, name it "
+            "in --channels."
+        )
+    return signals, dead | foreign
 
 
 def _named(name: str, channels: Sequence[Channel], wanted: Sequence[str] | None) -> Sequence[Channel]:
@@ -85,13 +117,19 @@ def _named(name: str, channels: Sequence[Channel], wanted: Sequence[str] | None)
 
 def _in_montage(recording: Recording, montage: str) -> Recording:
     derived = recording.with_montage(montage)
+    contacts = recording.channels
+    if montage == "bipolar" and not is_bipolar_already(contacts) and (grids := doubtful_leads(contacts)):
+        warn(
+            f"{recording.name}: the contacts up to {listed(grids, 4)} are paired as if they lay in one line. "
+            "If they form a grid or several leads, give the pairs with --pairs."
+        )
     used = {row for derivation in derived._derivations for row in (derivation.row, *derivation.minus)}
     unpaired = {d.name: "no neighbour in the montage" for d in recording._derivations if d.row not in used}
     return replace(derived, excluded={**derived.excluded, **unpaired})
 
 
 def _left_out_by_description(channels: Sequence[Channel]) -> dict[int, str]:
-    by_name = not_brain_reasons([channel.label for channel in channels])
+    by_name = reasons_by_name([channel.label for channel in channels])
     reasons = (
         channel.left_out
         or reason

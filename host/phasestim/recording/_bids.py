@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +15,13 @@ from phasestim.support.files import PathLike
 from phasestim.support.text import read_text, sibling
 from phasestim.support.words import listed
 
-_RECORDING = re.compile(r"sub-.*_i?eeg\.(edf|bdf|vhdr|set|fif|mefd)", re.IGNORECASE)
+# Of one recording in several formats, the earliest here is read.
+_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".mefd", ".nwb", ".trc", ".lay", ".xdf", ".rhd", ".rhs")
+_RECORDING = re.compile(r"sub-.*_i?eeg\.\w+", re.IGNORECASE)
+_COMPANIONS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".set": (".fdt",), ".lay": (".dat",)}
+_NO_SIGNALS = re.compile(
+    r"\..*|.*\.(json|tsv|nii|nii\.gz|bv[ae][lc]|jpe?g|png|tiff?|pdf|md|html)", re.IGNORECASE
+)
 _BRAIN_TYPES = {"EEG", "SEEG", "ECOG", "DBS", "IEEG", "LFP"}
 _LEVELS = 4  # The data type's folder, the session's, the subject's and the data set's.
 
@@ -33,7 +39,43 @@ def bids_subjects(folder: PathLike) -> dict[str, list[Path]]:
 
     A subject without recordings has an empty list. `folder` may be one subject's own.
     """
-    root = Path(folder)
+    return {name: _recordings(subject) for name, subject in _subjects(Path(folder)).items()}
+
+
+def passed_over(folder: PathLike) -> dict[str, list[Path]]:
+    """Return each subject's files that may hold signals, but are no part of what `bids_subjects` lists."""
+    others = {}
+    for name, subject in _subjects(Path(folder)).items():
+        read = {
+            str(path.with_suffix(suffix)).lower()
+            for path in _recordings(subject)
+            for suffix in (path.suffix, *_COMPANIONS.get(path.suffix.lower(), ()))
+        }
+        others[name] = [path for path in _entries(subject) if str(path).lower() not in read]
+    return others
+
+
+def _entries(folder: Path) -> Iterator[Path]:
+    """Yield what may hold signals. A folder with a suffix, such as .mefd, is one recording."""
+    for path in sorted(folder.iterdir()):
+        if path.is_dir() and not (path.suffix or path.is_symlink() or path.name.startswith(".")):
+            yield from _entries(path)
+        elif not _NO_SIGNALS.fullmatch(path.name) and not (path.is_dir() and not path.suffix):
+            yield path
+
+
+def _recordings(subject: Path) -> list[Path]:
+    found = [
+        path
+        for pattern in ("*", "*eeg/*", "ses-*/*eeg/*")
+        for path in subject.glob(pattern)
+        if _RECORDING.fullmatch(path.name) and path.suffix.lower() in _SUFFIXES
+    ]
+    found.sort(key=lambda path: -_SUFFIXES.index(path.suffix.lower()))
+    return sorted({path.with_suffix(""): path for path in found}.values())
+
+
+def _subjects(root: Path) -> dict[str, Path]:
     if not root.is_dir():
         raise InputError(f"{root}: there is no such folder. Give the one that holds the sub-* folders.")
     subjects = {path.name: path for path in sorted(root.glob("sub-*")) if path.is_dir()}
@@ -41,15 +83,7 @@ def bids_subjects(folder: PathLike) -> dict[str, list[Path]]:
         subjects = {root.resolve().name: root}
     if not subjects:
         raise InputError(f"{root}: this is not a BIDS data set, since it holds no sub-* folder.")
-    return {
-        name: sorted(
-            path
-            for pattern in ("*", "*eeg/*", "ses-*/*eeg/*")
-            for path in subject.glob(pattern)
-            if _RECORDING.fullmatch(path.name)
-        )
-        for name, subject in subjects.items()
-    }
+    return subjects
 
 
 def _stem(path: Path) -> str:

@@ -38,6 +38,8 @@ class RecordingInfo:
     unclear_marks: tuple[Mark, ...]
     label_counts: Mapping[str, int]
     """How many marks bear each label, seizures or not."""
+    pairs: tuple[tuple[str, str], ...] = ()
+    """The two contacts of each channel that the bipolar montage makes."""
 
 
 def describe_recording(source: Any, *, progress: Progress = no_progress, **options: Any) -> RecordingInfo:
@@ -60,6 +62,7 @@ def describe_recording(source: Any, *, progress: Progress = no_progress, **optio
         recording.seizure_source,
         recording.unclear_marks,
         dict(Counter(mark.label for mark in recording.marks)),
+        recording.pairs,
     )
 
 

@@ -67,6 +67,13 @@ class Recording:
         )
 
     @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        """The two contacts of each channel that the bipolar montage makes."""
+        names = self._signals.names
+        paired = self._derivations if self.montage == "bipolar" else ()
+        return tuple((names[d.row], names[d.minus[0]]) for d in paired if d.minus)
+
+    @property
     def sample_count(self) -> int:
         return self._resampler.count if self._resampler else self._signals.source.count
 
@@ -140,13 +147,23 @@ class Recording:
                 raise InputError(f"{self.name}: the average montage needs at least 2 channels.")
             derivations = tuple(Derivation(names[row], row, contacts) for row in contacts)
         elif montage == "bipolar" and not is_bipolar_already(recorded):
-            derivations = tuple(self._pair(contacts[a], contacts[b]) for a, b in bipolar_pairs(recorded))
+            pairs = bipolar_pairs(recorded, among=names)
+            derivations = tuple(self._pair(contacts[a], contacts[b]) for a, b in pairs)
             if not derivations:
                 raise InputError(
                     f"{self.name}: the bipolar montage needs neighbouring contacts, such as LA1 and LA2 or "
-                    f"F3 and C3, and there are none among {listed(recorded)}. Use --montage average."
+                    f"F3 and C3, and there are none among {listed(recorded)}. "
+                    "Give --pairs, or use --montage average."
                 )
         return replace(self, montage=montage, _contacts=contacts, _derivations=derivations)  # type: ignore[arg-type]
+
+    def derived(
+        self, montage: str, channels: Iterable[str], reference_channels: Iterable[str] | None = None
+    ) -> "Recording":
+        """Return these channels of a montage. Bipolar ones, such as "G1-G9", need not be neighbours."""
+        if montage == "bipolar" != self.montage:
+            return replace(self, montage="bipolar", _derivations=()).pick(channels)
+        return self.with_montage(montage, reference_channels).pick(channels)
 
     def with_seizures(self, seizures: Iterable[SeizureLike]) -> "Recording":
         """Return the recording with these marks, each a `Seizure` or (onset_s, offset_s), instead."""
@@ -188,7 +205,8 @@ class Recording:
         held = {name_key(d.name): d for d in self._derivations} if montage == self.montage else {}
         found = [held.get(name_key(name)) or self._find(name, montage) for name in names]
         if missing := [name for name, derivation in zip(names, found, strict=True) if derivation is None]:
-            raise self._signals.missing_error(self.name, missing, self.channels)
+            available = self.channels or [self._signals.names[row] for row in self._contacts]
+            raise self._signals.missing_error(self.name, missing, available)
         derivations = tuple(derivation for derivation in found if derivation)
         if len(set(derivations)) < len(derivations):
             twice = next(d.name for d in derivations if derivations.count(d) > 1)

@@ -88,13 +88,13 @@ def probe(
         yield signals.source.read(rows, start, start + length)
 
 
-def _one_second(signals: Signals) -> int:
+def one_second(signals: Signals) -> int:
     return max(round(signals.source.rate_hz), _FEWEST_SAMPLES_TO_JUDGE)
 
 
 def typical_spreads(signals: Signals, rows: Sequence[int]) -> Samples:
     """Return each row's median standard deviation over one-second windows that are not flat, or 0."""
-    windows = probe(signals, rows, _one_second(signals), _PROBE_WINDOWS // 4)
+    windows = probe(signals, rows, one_second(signals), _PROBE_WINDOWS // 4)
     spreads = np.reshape([w.std(axis=1) * (np.ptp(w, axis=1) > 0) for w in windows], (-1, len(rows)))
     return np.array([np.median(own[own > 0]) if own.any() else 0.0 for own in spreads.T])
 
@@ -104,7 +104,7 @@ def find_dead(
 ) -> dict[int, str]:
     """Return the rows that are flat or saturated."""
     summaries = []
-    for window in probe(signals, rows, _one_second(signals)):
+    for window in probe(signals, rows, one_second(signals)):
         if window.shape[1] < _FEWEST_SAMPLES_TO_JUDGE:
             return {}
         low, high = window.min(axis=1), window.max(axis=1)

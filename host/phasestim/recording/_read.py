@@ -23,6 +23,7 @@ from phasestim.recording._marks.labels import Labels
 from phasestim.recording._memory import as_matrix
 from phasestim.recording._model import Recording
 from phasestim.recording._units import check_unit
+from phasestim.recording.names import name_key
 from phasestim.recording.seizures import SeizureLike
 from phasestim.recording.source import Contents, check_rate
 from phasestim.support.files import PathLike
@@ -41,6 +42,7 @@ def read_recording(
     seizure_labels: Sequence[str] = (),
     seizure_end_labels: Sequence[str] = (),
     variable: str | None = None,
+    pairs: Sequence[str] | None = None,
 ) -> Recording:
     """Open a recording with its seizure marks. Samples stay on disk until they are asked for.
 
@@ -54,7 +56,8 @@ def read_recording(
         montage: "as-recorded", "bipolar" or "average".
         seizure_labels: Further labels that mean a seizure or its onset.
         seizure_end_labels: Further labels that mean a seizure's end.
-        variable: The array to read from a .mat or .npz file.
+        variable: The array or stream to read from a file that has several.
+        pairs: The channels of a bipolar montage, such as "G1-G9", in place of those that the names suggest.
 
     Raises:
         InputError: The source cannot be read, or a mark lies outside it.
@@ -65,10 +68,18 @@ def read_recording(
     if seizures is not None and events is not None:
         raise InputError("--seizure and --events both replace the recording's marks. Give only one of them.")
     wanted = None if channels is None else _texts(channels)
+    if pairs is not None:
+        if channels is not None or montage not in (None, "bipolar"):
+            raise InputError(
+                "--pairs names the channels of a bipolar montage. Give no --channels or other --montage."
+            )
+        wanted, montage = _texts(pairs), "bipolar"
+        if single := [pair for pair in wanted if "-" not in name_key(pair)]:
+            raise InputError(f"--pairs: {single[0]!r} is not two contacts. Write them as in LA1-LA2,LA2-LA3.")
     labels = Labels(_texts(seizure_labels), _texts(seizure_end_labels))
     if isinstance(source, Recording):
-        recording = source.with_montage(montage) if montage else source
-        recording = recording if wanted is None else recording.pick(wanted)
+        montage = montage or source.montage
+        recording = source.with_montage(montage) if wanted is None else source.derived(montage, wanted)
         if seizures is None and events is None and labels == Labels():
             return recording
     else:
@@ -98,7 +109,8 @@ def _open(source: Any, rate_hz: float | None, variable: str | None) -> tuple[str
         files = contents.data_files or [file for file in [path] if file.is_file()]
         channels = _bids.described_beside(path, contents.channels)
         mains_hz = stated.mains_hz or contents.mains_hz
-        name = decode(os.fsencode(path.name))  # A name that is not UTF-8 could not be written to a plan.
+        # A name that is not UTF-8 could not be written to a plan.
+        name = decode(os.fsencode(Path(os.path.abspath(path)).name))
         return name, path, replace(contents, channels=channels, data_files=files, mains_hz=mains_hz)
     if "mne" in sys.modules and isinstance(source, sys.modules["mne"].io.BaseRaw):
         return "Raw", None, raw_contents("Raw", source)

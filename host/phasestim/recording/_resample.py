@@ -2,12 +2,13 @@
 
 SciPy's polyphase resampler needs a ratio of small integers, and rounding a rate such as 999.412 Hz to one
 lets times drift over hours. Here each output sample is a windowed-sinc sum around its own true time, so
-its value does not depend on the block that it is read in.
+its value does not depend on the block that it is read in. From a rate many times higher, such as 30 kHz,
+a short filter first thins the samples by a whole factor, which leaves the long sum little to do.
 """
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _HALF_WIDTH = 24
 _CUTOFF = 0.46
 _KAISER_BETA = 7.0
 _PHASES = 8192
+_STEP_AFTER_THINNING, _LEAST_THINNING = 4, 4
+_THINNING_HALF_WIDTH, _THINNING_BETA = 4, 10.0
 
 
 class Resampler:
@@ -38,19 +41,21 @@ class Resampler:
         """Return new samples `start` to `stop`, NaN in gaps."""
         from scipy.sparse import csr_array
 
-        kernels = _kernels(self._step)
+        factor = int(self._step / _STEP_AFTER_THINNING)
+        factor = factor if factor >= _LEAST_THINNING else 1
+        step = self._step / factor
+        kernels = _kernels(step)
         phases, taps = kernels.shape[0] - 1, kernels.shape[1]
         length = block_length(max(2 * taps, math.ceil(2 * row_count * max(1, self._step))))
+        length *= 1 + (factor > 1)  # Thinning makes no copy of the block.
         result = np.full((row_count, stop - start), np.nan)
         for first, last in intervals.blocks(intervals.within(self._stretches, start, stop), length):
-            times = np.arange(first, last) * self._step
+            times = np.arange(first, last) * step
             whole = times.astype(np.int64)
-            stretch = np.searchsorted(self._old_stretches[:, 0], times[0] + 0.5, "right") - 1
+            stretch = np.searchsorted(self._old_stretches[:, 0], times[0] * factor + 0.5, "right") - 1
             begin, end = self._old_stretches[stretch].tolist()
             low, high = int(whole[0]) - taps // 2 + 1, int(whole[-1]) + taps // 2 + 1
-            old = read_old(max(low, begin), min(high, end)).T
-            # Holding the edge value keeps an electrode's offset from ringing at a stretch's ends.
-            old = np.pad(old, ((max(0, begin - low), max(0, high - end)), (0, 0)), mode="edge")
+            old = _thinned(partial(_padded, read_old, begin, end), factor, low, high).T
             weights = kernels[np.rint((times - whole) * phases).astype(np.intp)]
             columns = (whole - whole[0]).astype(np.int32)[:, None] + np.arange(taps, dtype=np.int32)
             row_starts = np.arange(0, weights.size + 1, taps, dtype=np.int32)
@@ -71,6 +76,25 @@ class Resampler:
                 for edge in np.unique(nearest).tolist():
                     result[:, first - start + np.flatnonzero(nearest == edge)] = read_old(edge, edge + 1)
         return result
+
+
+def _padded(read: Callable[[int, int], Samples], begin: int, end: int, low: int, high: int) -> Samples:
+    """Holding the edge value keeps an electrode's offset from ringing at a stretch's ends."""
+    samples = read(max(low, begin), min(high, end))
+    widths = max(0, begin - low), max(0, high - end)
+    return np.pad(samples, ((0, 0), widths), mode="edge") if any(widths) else samples
+
+
+def _thinned(read: Callable[[int, int], Samples], factor: int, low: int, high: int) -> Samples:
+    """Return samples `low` to `high` of a grid that keeps every `factor`th old one."""
+    if factor == 1:
+        return read(low, high)
+    half = _THINNING_HALF_WIDTH
+    offsets = np.arange(-half * factor, half * factor) / factor
+    kernel = np.sinc(offsets) * np.kaiser(len(offsets) + 1, _THINNING_BETA)[:-1]
+    old = read((low - half) * factor, (high + half - 1) * factor)
+    sums = old.reshape(len(old), -1, factor) @ (kernel / kernel.sum()).reshape(-1, factor).T
+    return np.sum([sums[:, part : part + high - low, part] for part in range(2 * half)], axis=0)
 
 
 @lru_cache(maxsize=4)

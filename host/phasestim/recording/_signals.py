@@ -39,6 +39,7 @@ class Signals:
     start: StartTime | None = None
     marks: Sequence[Mark] = ()
     stated_mains_hz: int | None = None
+    cropped_s: float = 0.0
     all_dead: bool = False  # Every channel is flat or saturated: fit to replay, but not to learn from.
 
     @cached_property

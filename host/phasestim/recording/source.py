@@ -1,7 +1,7 @@
 """What a file reader hands over: lazy samples, and what the file says about them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -73,6 +73,7 @@ class Source:
     count: int
     rate_hz: float
     gaps: Spans = field(default_factory=lambda: NO_SPANS)
+    row_gaps: Mapping[int, Spans] = field(default_factory=dict)  # What single rows lack besides.
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ class StartTime:
 
     clock_s: float
     day: date | None = None
+    in_utc: bool = False  # The local time, by which people note seizures, is not known.
 
     @classmethod
     def of(cls, moment: datetime) -> "StartTime":
@@ -121,3 +123,4 @@ class Contents:
     may_hold_nan: bool = True
     data_files: Sequence[Path] = ()  # Where the samples are, if not in the file that was named.
     mains_hz: float | None = None
+    cropped_s: float = 0.0  # How much MNE has cut from the start. Its files of marks may still count it.

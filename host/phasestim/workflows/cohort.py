@@ -12,9 +12,9 @@ from typing import Any, Literal
 from filelock import FileLock, Timeout
 
 from phasestim._version import __version__
-from phasestim.errors import InputError
+from phasestim.errors import InputError, warn
 from phasestim.fitting.fit import FitSettings, check_settings
-from phasestim.recording import bids_subjects
+from phasestim.recording import bids_subjects, passed_over
 from phasestim.support.files import PathLike, check_writable, write_atomically, write_table
 from phasestim.support.progress import Progress, no_progress
 from phasestim.workflows.runners import run_locally, run_on_cluster
@@ -121,12 +121,25 @@ def cohort(
                         folder / job["subject"], job, outcome, stamps[job["subject"]]
                     )
                     progress("Fitting subjects", len(rows), len(jobs))
-        results = [rows[job["subject"]] for job in jobs]
+        unread = passed_over(root)
+        results = [_naming(rows[job["subject"]], unread[job["subject"]]) for job in jobs]
         _write_summary(folder / _SUMMARY, results)
     done, skipped, failed = (
         sum(row.status == kind for row in results) for kind in ("done", "skipped", "failed")
     )
     return Cohort(results, done, skipped, failed, folder / _SUMMARY)
+
+
+def _naming(row: SubjectResult, unread: Sequence[Path]) -> SubjectResult:
+    """Name the files that were passed over, whose seizures the result knows nothing of."""
+    if not unread:
+        return row
+    message = (
+        f"Passed over {', '.join(path.name for path in unread)}: a recording is read if it is named "
+        "sub-*_eeg or sub-*_ieeg, in a format that BIDS or the manual lists, and in one format only."
+    )
+    warn(f"{row.subject}: {message}")
+    return dataclasses.replace(row, warnings=(*row.warnings, message))
 
 
 def _stamp(job: Job, root: Path) -> str:

@@ -109,7 +109,8 @@ def _one_modality(paths: list[str]) -> list[str]:
     """Scalp and intracranial recordings share no electrodes, so they cannot make one plan."""
     intracranial = [path for path in paths if "_ieeg." in Path(path).name.lower()]
     if 0 < len(intracranial) < len(paths):
-        warn(f"Only intracranial recordings are used; {len(paths) - len(intracranial)} others are left out.")
+        others = ", ".join(Path(path).name for path in paths if path not in intracranial)
+        warn(f"Only intracranial recordings are used; these are left out: {others}.")
     return intracranial or paths
 
 

@@ -47,7 +47,7 @@ _OPTIONS = {
         list[str],
         "--events",
         "FILE",
-        "Take the marks from this table, CHB-MIT summary or Siena list. "
+        "Take the marks from this table, spreadsheet, CHB-MIT summary or Siena list. "
         "With several recordings and a file for each, write REC=FILE.",
     ),
     "seizure_labels": _option(
@@ -58,8 +58,16 @@ _OPTIONS = {
     ),
     "sampling_rate_hz": _option(float, "--fs", "HZ", "The sampling rate of files that state none."),
     "unit": _option(str, "--unit", "V|mV|uV", "The unit of files that state none."),
-    "variable": _option(str, "--variable", "NAME", "The array to read from a .mat or .npz file."),
+    "variable": _option(
+        str, "--variable", "NAME", "The array or stream to read from a file that has several."
+    ),
     "montage": _option(_Montage, "--montage", "|".join(_Montage), "Re-reference the channels."),
+    "pairs": _option(
+        list[str],
+        "--pairs",
+        "A-B,C-D,...|FILE",
+        "A bipolar montage of these pairs, or of those in a text file.",
+    ),
 }
 
 
@@ -76,6 +84,7 @@ class ReadOptions:
     unit: str | None = None
     variable: str | None = None
     montage: str | None = None
+    pairs: Sequence[str] = ()
 
     def shared(self) -> dict[str, Any]:
         """The arguments of `read_recording` that are the same for every file."""
@@ -88,7 +97,7 @@ class ReadOptions:
             "seizure_labels": self.seizure_labels,
             "seizure_end_labels": self.seizure_end_labels,
             "variable": self.variable,
-        }
+        } | ({"pairs": [pair for text in self.pairs for pair in _pairs(text)]} if self.pairs else {})
 
     def open(self, path: Path, quiet: bool = False) -> "Recording":
         """Open one recording."""
@@ -142,18 +151,28 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def with_replay_options(command: Callable[..., None]) -> Callable[..., None]:
-    """As `with_read_options`, without --montage, for commands in which a plan decides that."""
-    return _with_options(command, [name for name in _OPTIONS if name != "montage"])
+    """As `with_read_options`, without the montage, for commands in which a plan decides that."""
+    return _with_options(command, [name for name in _OPTIONS if name not in ("montage", "pairs")])
 
 
 def with_cohort_options(command: Callable[..., None]) -> Callable[..., None]:
     """As `with_read_options`, with only those that can hold for every subject of a data set."""
-    return _with_options(command, ["channels", "seizure_labels", "seizure_end_labels", "unit", "montage"])
+    return _with_options(
+        command, ["channels", "seizure_labels", "seizure_end_labels", "unit", "variable", "montage", "pairs"]
+    )
 
 
 def _with_options(command: Callable[..., None], names: Sequence[str]) -> Callable[..., None]:
     options = {name: (_OPTIONS[name], None) for name in names}
     return gather(command, ReadOptions, options, "read")
+
+
+def _pairs(text: str) -> list[str]:
+    from phasestim.recording.pairs import read_pairs
+
+    if os.path.isfile(text) or text.lower().endswith((".txt", ".csv", ".tsv")):
+        return read_pairs(text)
+    return [pair.strip() for pair in text.split(",") if pair.strip()]
 
 
 def _distinct_files(given: Sequence[Path]) -> list[Path]:

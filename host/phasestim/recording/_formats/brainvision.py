@@ -10,20 +10,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
 from phasestim.errors import InputError, warn
 from phasestim.recording._cells import number
-from phasestim.recording._formats.stored import FlatMatrix, Matrix, read_channels
+from phasestim.recording._formats.headers import FIX, companion, entries_of, positive
+from phasestim.recording._formats.records import scaled
+from phasestim.recording._formats.stored import FlatMatrix, Matrix, Spool, read_channels
 from phasestim.recording._formats.time_axis import TimeAxis
-from phasestim.recording.source import JOIN_LABEL, Channel, Contents, Mark, Samples, StartTime, check_size
-from phasestim.support.text import existing_file, read_text, sibling
+from phasestim.recording.source import JOIN_LABEL, Channel, Contents, Mark, StartTime, check_size
+from phasestim.support.text import existing_file, read_lines, read_text
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _STAMP_JITTER_S = 0.002
-_FIX = "The header is damaged; export the recording again."
 
 
 @dataclass(frozen=True)
@@ -34,30 +36,28 @@ class _Marker:
     stamp: datetime | None
 
 
-def open_brainvision(path: Path) -> Contents | None:
-    """Return None for samples stored as text, which MNE reads."""
+def open_brainvision(path: Path) -> Contents:
     entries = _entries(path)
-    if entries.get("dataformat", "").upper() == "ASCII":
-        return None
     if entries.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise InputError(f"{path}: the file holds {entries['datatype']} data. Export the raw signals.")
-    rate_hz = 1e6 / _positive(path, entries, "SamplingInterval")
+    rate_hz = 1e6 / positive(path, entries, "SamplingInterval")
     # The interval of 256 or 3000 Hz is written with few decimals.
     rate_hz = (
         float(round(rate_hz)) if math.isclose(rate_hz, round(min(rate_hz, 1e9)), rel_tol=2e-6) else rate_hz
     )
-    count = int(_positive(path, entries, "NumberOfChannels"))
+    count = int(positive(path, entries, "NumberOfChannels"))
     check_size(path, count, 1, rate_hz)
     described = [_channel(path, entries, row + 1, rate_hz) for row in range(count)]
-    data = existing_file(_companion(path, entries.get("datafile"), ".eeg"))
-    matrix, time_axis = _matrix(path, data, entries, count)
-    marker_file = _companion(path, entries.get("markerfile"), ".vmrk")
+    data = existing_file(companion(path, entries.get("datafile"), ".eeg"))
+    is_text = entries.get("dataformat", "").upper() == "ASCII"
+    matrix, time_axis = (_text_matrix if is_text else _matrix)(path, data, entries, count)
+    marker_file = companion(path, entries.get("markerfile"), ".vmrk")
     if entries.get("markerfile") and not marker_file.exists():
         warn(f"{path}: its marker file, {marker_file.name}, is missing, so it has no marks of its own.")
     markers = _markers(marker_file) if marker_file.exists() else []
     axis, marks = _place(markers, rate_hz, matrix.shape[time_axis])
     resolutions = np.array([resolution for _, resolution in described])
-    source = axis.source(partial(_read, matrix, time_axis, resolutions))
+    source = axis.source(scaled(partial(read_channels, matrix, time_axis), resolutions))
     stamp = next((marker.stamp for marker in markers if marker.stamp and marker.first <= 0), None)
     return Contents(
         "BrainVision",
@@ -75,33 +75,15 @@ def read_marker_file(path: Path, rate_hz: float) -> list[Mark]:
     return _place(markers, rate_hz, max((m.first + m.size for m in markers), default=0) + 1)[1]
 
 
-def _read(
-    matrix: Matrix, axis: int, resolutions: Samples, rows: Sequence[int], start: int, stop: int
-) -> Samples:
-    samples = read_channels(matrix, axis, rows, start, stop)
-    samples *= resolutions[list(rows), None]
-    return samples
-
-
 def _entries(path: Path) -> dict[str, str]:
     """Return the entries by lower-case key. [Coordinates] repeats the channels' keys, and is skipped."""
-    entries, section = {}, ""
+    lines, section = [], ""
     for line in map(str.strip, read_text(path).split("\n")):
         if line.startswith("["):
             section = line.lower()
-        elif re.match(r"\[(common|binary|channel|marker) infos\]", section) and line[:1] != ";":
-            key, _, value = line.partition("=")
-            entries[key.strip().lower()] = value.strip()
-    return entries
-
-
-def _positive(path: Path, entries: Mapping[str, str], key: str) -> float:
-    value = number(entries.get(key.lower(), ""))
-    if value is None or not 1e-9 < value < math.inf:
-        raise InputError(
-            f"{path}: {key} must be a positive number, not {entries.get(key.lower(), '')!r}. {_FIX}"
-        )
-    return value
+        elif re.match(r"\[(common|binary|ascii|channel|marker) infos\]", section) and line[:1] != ";":
+            lines.append(line)
+    return entries_of(lines)
 
 
 def _channel(path: Path, entries: Mapping[str, str], position: int, rate_hz: float) -> tuple[Channel, float]:
@@ -109,19 +91,8 @@ def _channel(path: Path, entries: Mapping[str, str], position: int, rate_hz: flo
     label, _, step, unit, *_ = f"{entry},,,".split(",")
     resolution = number(step.strip() or "1")
     if entry is None or resolution is None or not math.isfinite(resolution):
-        raise InputError(
-            f"{path}: the line for Ch{position} is missing or has no readable resolution. {_FIX}"
-        )
+        raise InputError(f"{path}: the line for Ch{position} is missing or has no readable resolution. {FIX}")
     return Channel(label.replace("\\1", ",").strip(), rate_hz, unit.strip() or "uV"), resolution
-
-
-def _companion(header: Path, stated: str | None, suffix: str) -> Path:
-    """Find a file that the header names. People rename all three files and leave the header as it was."""
-    name = PureWindowsPath((stated or header.stem + suffix).replace("$b", header.stem)).name
-    named, namesake = sibling(header, name), sibling(header, header.stem + (Path(name).suffix or suffix))
-    if named and namesake and named.name.lower() != namesake.name.lower():
-        warn(f"{header}: the header names {name}, which is read, although {namesake.name} lies beside it.")
-    return named or namesake or header.parent / name
 
 
 def _matrix(path: Path, data: Path, entries: Mapping[str, str], channel_count: int) -> tuple[Matrix, int]:
@@ -148,6 +119,36 @@ def _matrix(path: Path, data: Path, entries: Mapping[str, str], channel_count: i
         warn(f"{sizes} The whole samples are read.")
     shape = (count, channel_count) if multiplexed else (channel_count, count)
     return FlatMatrix(data.absolute(), offset, shape, dtype), int(not multiplexed)
+
+
+def _text_matrix(
+    path: Path, data: Path, entries: Mapping[str, str], channel_count: int
+) -> tuple[Matrix, int]:
+    """Read samples stored as text: a line for each moment, or for each channel."""
+    by_channel = entries.get("dataorientation", "").upper() == "VECTORIZED"
+    skip_lines, skip_columns = (int(entries.get(key) or 0) for key in ("skiplines", "skipcolumns"))
+    parting = "[;]" if entries.get("decimalsymbol") == "," else "[,;]"
+    spool, width = None, channel_count
+    for at, line in islice(enumerate(read_lines(data), 1), skip_lines, None):
+        if cells := re.sub(parting, " ", line).replace(",", ".").split()[skip_columns:]:
+            width = len(cells) if by_channel and spool is None else width
+            if len(cells) != width:
+                raise InputError(
+                    f"{data}: line {at} has {len(cells):,} values, not {width:,}. Export it again."
+                )
+            spool = spool or Spool(width)
+            spool.append(np.array([cells], float))
+    if spool is None or (by_channel and spool.row_count != channel_count):
+        raise InputError(
+            f"{data}: it does not hold the {channel_count} channels of {path.name}. Export it again."
+        )
+    count = width if by_channel else spool.row_count
+    if entries.get("datapoints", str(count)) != str(count):
+        warn(
+            f"{path}: it claims {entries['datapoints']} samples, but {data.name} holds {count}, which are "
+            "read."
+        )
+    return spool.matrix(), int(by_channel)
 
 
 def _markers(path: Path) -> list[_Marker]:

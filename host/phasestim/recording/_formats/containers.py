@@ -130,7 +130,7 @@ def _from_cells(name: str, cells: list[dict[str, Variable]]) -> _Found:
 
 
 @dataclass(frozen=True)
-class _HdfMatrix:
+class HdfMatrix:
     """A data set that is opened for each read, so that a recording holds no open file."""
 
     path: Path
@@ -183,11 +183,15 @@ def _flatten_hdf(path: Path, name: str, node: Any, depth: int, seen: set[Any]) -
         if node.size <= _LARGEST_TEXT:
             yield name, _hdf_texts(np.asarray(node[()]))
     elif node.dtype.kind in "iuf":
-        if node.nbytes > 2000 * max(path.stat().st_size, 2**12):  # Deflate packs 1032 to 1 at best.
-            raise InputError(
-                f"{path}: {name} claims shape {node.shape}, which the file is too small to hold."
-            )
-        yield name, _HdfMatrix(path.absolute(), node.name, _matrix_shape(node.shape), node.dtype)
+        yield name, hdf_matrix(path, node)
+
+
+def hdf_matrix(path: Path, node: Any) -> HdfMatrix:
+    if node.nbytes > 2000 * max(path.stat().st_size, 2**12):  # Deflate packs 1032 to 1 at best.
+        raise InputError(
+            f"{path}: {node.name} claims shape {node.shape}, which the file is too small to hold."
+        )
+    return HdfMatrix(path.absolute(), node.name, _matrix_shape(node.shape), node.dtype)
 
 
 def _hdf_texts(values: NDArray[Any]) -> list[str]:

@@ -107,7 +107,9 @@ def _marks(onset_s: float, duration_s: float, texts: bytes) -> list[Mark]:
         if (timing := _TIMED_TEXTS.fullmatch(text + b"\x14")) and b"." in timing[1]:
             onset_s, duration_s = float(timing[1]), float(b"0" + (timing[2] or b""))
         else:
-            marks.append(Mark(onset_s, duration_s, decode(text).strip()))
+            marks.append(
+                Mark(onset_s, duration_s, decode(text).partition("@@")[0].strip())
+            )  # MNE adds @@CHANNEL.
     return marks
 
 

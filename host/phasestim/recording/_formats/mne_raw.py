@@ -1,5 +1,6 @@
 """An MNE `Raw`, and the formats that MNE opens."""
 
+import struct
 import warnings
 from collections.abc import Sequence
 from datetime import timedelta
@@ -8,24 +9,72 @@ from pathlib import Path
 from typing import Any
 
 from phasestim.errors import InputError, warn
+from phasestim.recording._formats.libraries import library
 from phasestim.recording.source import Channel, Contents, Mark, Samples, Source, StartTime
 
 _BRAIN_TYPES = {"eeg", "seeg", "ecog", "dbs"}
+_EGI_SAMPLE_BYTES = {2: 2, 4: 4, 6: 8}
 _HARMLESS_WARNINGS = ("naming conventions", "head radius", "montage", "position")
 
 
-def open_with_mne(path: Path) -> Contents:
+def open_with_mne(path: Path, kind: str | None = None, reader: str = "read_raw", **options: Any) -> Contents:
+    return _contents(path, kind, _open(path, reader, **options))
+
+
+def open_eeglab(path: Path) -> Contents:
+    with path.open("rb") as file:
+        if file.read(10) == b"MATLAB 7.3":
+            library("pymatreader", path, "EEGLAB files saved as MATLAB 7.3")
+    raw = _open(path, "read_raw_eeglab")
+    data = Path(raw.filenames[0])
+    if data.suffix.lower() == ".fdt":
+        size, needed = data.stat().st_size, 4 * len(raw.ch_names) * int(raw.n_times)
+        if size != needed:
+            raise InputError(
+                f"{path}: it describes {needed:,} bytes of samples, but {data.name} has {size:,}."
+            )
+    return _contents(path, "EEGLAB", raw)
+
+
+def open_egi(path: Path) -> Contents:
+    if path.is_dir():
+        for module in ("mffpy", "defusedxml"):
+            library(module, path, "EGI .mff")
+    else:
+        _check_egi_size(path)
+    return open_with_mne(path, "EGI", "read_raw_egi", events_as_annotations=True)
+
+
+def _check_egi_size(path: Path) -> None:
+    with path.open("rb") as file:
+        version, width, count, event_count = struct.unpack(">i18xh6xih", file.read(36).ljust(36))
+    if version not in _EGI_SAMPLE_BYTES:
+        raise InputError(f"{path}: this is not a continuous EGI .raw file. Export it unsegmented, or as EDF.")
+    needed = 36 + 4 * event_count + count * (width + event_count) * _EGI_SAMPLE_BYTES[version]
+    sizes = f"{path}: the header describes {needed:,} bytes, but the file has {path.stat().st_size:,}."
+    if path.stat().st_size < needed:
+        raise InputError(f"{sizes} Copy it again.")
+    if path.stat().st_size > needed:
+        warn(f"{sizes} The rest is not read.")
+
+
+def _open(path: Path, reader: str, **options: Any) -> Any:
     import mne
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        raw = mne.io.read_raw(path.absolute(), verbose="warning")
+        raw = getattr(mne.io, reader)(path.absolute(), verbose="warning", **options)
     for warning in caught:
         text = str(warning.message)
         if warning.category is RuntimeWarning and not any(part in text for part in _HARMLESS_WARNINGS):
             warn(f"{path}: MNE says: {text}")
+    _read(str(path), raw, [0], raw.n_times - 1, raw.n_times)  # A file that is cut short fails here.
+    return raw
+
+
+def _contents(path: Path, kind: str | None, raw: Any) -> Contents:
     files = [Path(file) for file in raw.filenames if file and Path(file).is_file()]
-    return raw_contents(str(path), raw, f"{path.suffix.lstrip('.').upper()}, through MNE", files)
+    return raw_contents(str(path), raw, f"{kind or path.suffix.lstrip('.').upper()}, through MNE", files)
 
 
 def raw_contents(name: str, raw: Any, kind: str = "MNE Raw", files: Sequence[Path] = ()) -> Contents:
@@ -59,6 +108,7 @@ def raw_contents(name: str, raw: Any, kind: str = "MNE Raw", files: Sequence[Pat
         began and StartTime.of(began + timedelta(seconds=raw.first_time)),
         data_files=files,
         mains_hz=raw.info["line_freq"],
+        cropped_s=float(raw.first_time),
     )
 
 

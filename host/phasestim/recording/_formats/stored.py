@@ -78,13 +78,14 @@ def check_loadable(name: object, byte_count: int, remedy: str) -> None:
 class Spool:
     """Collects rows of numbers: in memory while they are few, and then in a temporary file."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, dtype: str = "f8") -> None:
         self.row_count = 0
-        self._width = width
+        self._width, self._dtype = width, np.dtype(dtype)
         self._blocks: list[Samples] = []
         self._path: Path | None = None
 
     def append(self, block: Samples) -> None:
+        block = block.astype(self._dtype, copy=False)
         self._blocks.append(block)
         self.row_count += len(block)
         if self._path is None and self.row_count * self._width * block.itemsize > _MOST_BYTES_IN_MEMORY:
@@ -99,7 +100,7 @@ class Spool:
 
     def matrix(self) -> Matrix:
         if self._path:
-            return FlatMatrix(self._path, 0, (self.row_count, self._width), np.dtype(float), self)
+            return FlatMatrix(self._path, 0, (self.row_count, self._width), self._dtype, self)
         return np.concatenate([np.zeros((0, self._width)), *self._blocks])
 
 

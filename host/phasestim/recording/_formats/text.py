@@ -14,9 +14,8 @@ from phasestim.errors import InputError, warn
 from phasestim.recording._cells import is_comment, is_missing, number, split
 from phasestim.recording._formats.grid import Grid, Times, is_flag_name, is_time_name
 from phasestim.recording._formats.stored import Spool, read_channels
-from phasestim.recording._formats.text_layout import Layout, find_layout, is_blank
+from phasestim.recording._formats.text_layout import Layout, find_layout, is_blank, table_lines
 from phasestim.recording.source import DAY_S, Samples, StartTime
-from phasestim.support.text import read_lines
 
 _BLOCK_CELLS = 2**17
 _MOST_SPACER_ROWS = 2  # More empty rows than this in a row are missing samples, as pandas writes NaN.
@@ -77,7 +76,7 @@ def _sample_lines(path: Path, layout: Layout) -> Iterator[_Line]:
     blanks: list[_Line] = []
     spacers = []
     last = None
-    for at, line in islice(enumerate(read_lines(path), 1), layout.header_lines, None):
+    for at, line in islice(enumerate(table_lines(path), 1), layout.header_lines, None):
         if is_blank(line):
             if not timed and (line.strip() or (layout.separator == "\t" and "\t" in line)):
                 blanks.append((at, (layout.separator or " ").join(["nan"] * len(layout.labels))))

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from phasestim.errors import InputError, warn
@@ -14,6 +15,7 @@ from phasestim.support.text import read_lines
 
 _HEAD_LINES, _HEAD_CHARACTERS, _TAIL_LINES = 400, 2**21, 20
 _CELLS_TO_JUDGE = 64
+_MOST_LINES_OF_A_NOTE = 20
 _RATE_IN_TITLE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sfreq|srate)(?:[ _]?[(\[]?hz[)\]]?)?"
     r"[\s:=,;\"]+(\d+(?:[.,]\d+)?) ?(k?)",
@@ -61,6 +63,19 @@ def find_layout(path: Path) -> Layout:
     )
 
 
+def table_lines(path: Path) -> Iterator[str]:
+    """Yield a file's lines. A quoted cell that runs over several is put on its first, leaving blanks."""
+    lines = read_lines(path)
+    ahead: list[str] = []
+    while (line := ahead.pop(0) if ahead else next(lines, None)) is not None:
+        if '"' in line and line.count('"') % 2 and re.search(r'(^|[,;\t])"([^"]|"")*$', line):
+            ahead += islice(lines, _MOST_LINES_OF_A_NOTE - len(ahead))
+            last = next((at for at, later in enumerate(ahead) if later.count('"') % 2), None)
+            if last is not None and re.match(r'([^"]|"")*"([,;\t]|$)', ahead[last]):
+                line, ahead[: last + 1] = " ".join([line, *ahead[: last + 1]]), [""] * (last + 1)
+        yield line
+
+
 def is_blank(line: str) -> bool:
     """Tell a line that holds nothing but separators."""
     return not line.strip(' \t,;|"')
@@ -68,7 +83,7 @@ def is_blank(line: str) -> bool:
 
 def _head(path: Path) -> list[tuple[int, str]]:
     head, size = [], 0
-    for index, line in enumerate(read_lines(path)):
+    for index, line in enumerate(table_lines(path)):
         if not is_blank(line):
             head.append((index, line))
             size += len(line)

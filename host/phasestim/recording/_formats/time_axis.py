@@ -42,7 +42,7 @@ class TimeAxis:
         return onset_s, round(end_s - onset_s, 9)
 
     def source(self, read_stored: RowReader) -> Source:
-        if len(self.true_starts) == 1:
+        if np.array_equal(self.true_starts, self.stored_starts):
             return Source(read_stored, self.stored_count, self.rate_hz)
         lengths = np.diff(self.stored_starts, append=self.stored_count)
         runs = np.column_stack([self.true_starts, self.true_starts + lengths])
@@ -54,10 +54,13 @@ class TimeAxis:
     def _read(
         self, read: RowReader, runs: intervals.Spans, rows: Sequence[int], start: int, stop: int
     ) -> Samples:
-        result = np.full((len(rows), stop - start), np.nan)
-        for first, last in intervals.within(runs, start, stop):
+        parts = intervals.within(runs, start, stop)
+        result = np.full((len(rows), 0 if parts == [[start, stop]] else stop - start), np.nan)
+        for first, last in parts:
             run = np.searchsorted(self.true_starts, first, "right") - 1
             stored = int(first - self.true_starts[run] + self.stored_starts[run])
+            if (first, last) == (start, stop):
+                return read(rows, stored, stored + last - first)
             result[:, first - start : last - start] = read(rows, stored, stored + last - first)
         return result
 

@@ -14,6 +14,7 @@ from phasestim.recording.source import DAY_S, Mark, StartTime
 _NO_DAY = date(1970, 1, 1)
 CLOCK = r"(\d{1,2})[:.](\d\d)[:.](\d\d(?:[.,]\d+)?)"
 _MOMENT = re.compile(rf"'?(?:(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}})[ T])?{CLOCK}Z?\s*(?:([ap])\.?m\.?)?", re.I)
+_DAY_OF_STUDY = re.compile(rf"d(\d{{1,3}})\s+{CLOCK}", re.IGNORECASE)  # Natus: d1 is the day it began.
 _AMOUNT = re.compile(r"(.*[\d.])\s*([^\W\d]*)\.?")
 _ANY_MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d{1,2}(?::\d\d:|\.\d\d\.)\d\d(?:\.\d+)?(?:\s*[ap]m)?"
 _ANY_TIME = rf"({_ANY_MOMENT}|-?(?:\d+\.?\d*|\.\d+)(?:e\+?\d+)?)\s*s?"
@@ -28,6 +29,8 @@ class Timeline:
     duration_s: float
     rate_hz: float
     start: StartTime | None
+    has_gaps: bool = False
+    cropped_s: float = 0.0
 
     def seconds(self, text: str, where: str, after_s: float | None = None, unit_s: float = 1.0) -> float:
         """Read a time as a number, in `unit_s` unless it names a unit, or as a time of day."""
@@ -53,6 +56,9 @@ class Timeline:
 
         With `after_s`, the time is the end of something that began then.
         """
+        if (counted := _DAY_OF_STUDY.fullmatch(text.strip())) and self.start:
+            hour, minute, second = (float(part.replace(",", ".")) for part in counted.groups()[1:])
+            return (int(counted[1]) - 1) * DAY_S + hour * 3600 + minute * 60 + second - self.start.clock_s
         found = _MOMENT.fullmatch(text.strip())
         if not found:
             return None
@@ -73,6 +79,8 @@ class Timeline:
                 )
             warn(f"{where}: {self.name} does not say when it began, so HH:MM:SS counts from its start.")
             return clock_s
+        if self.start.in_utc:
+            warn(f"{self.name}: its clock runs in UTC, so times of day are taken as UTC too.")
         if day:
             return self._dated(text, where, day, clock_s - self.start.clock_s, self.start.day)
         if after_s is not None:

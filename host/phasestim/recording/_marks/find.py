@@ -12,6 +12,8 @@ from phasestim.recording._formats.edf import read_edf_marks
 from phasestim.recording._marks.clock import Timeline
 from phasestim.recording._marks.labels import Labels, seizures_in, warn_of_unclear
 from phasestim.recording._marks.lists import is_seizure_list, read_seizure_list
+from phasestim.recording._marks.mne_files import from_first_sample, read_annotations_fif
+from phasestim.recording._marks.spreadsheet import sheet_text
 from phasestim.recording._marks.table import read_marks_table
 from phasestim.recording._model import Recording
 from phasestim.recording.seizures import Seizure, SeizureLike, checked_seizures, seconds
@@ -21,6 +23,7 @@ from phasestim.support.words import listed
 
 _OWN = "the recording's own annotations"
 _JOINS = (JOIN_LABEL, f"{JOIN_LABEL}/", "boundary", "EDGE boundary")  # BrainVision's, EEGLAB's and MNE's.
+_JOINED_BY_OTHERS = ("BrainVision", "Persyst", "Nihon Kohden", "ANT", "Micromed")
 _LIST_NAME = re.compile(r".*summary.*\.txt|seizures-list.*\.txt|events\.tsv", re.IGNORECASE)
 
 
@@ -36,7 +39,7 @@ def with_found_seizures(recording: Recording, events: Path | None, labels: Label
     name, own = recording.name, recording._signals.marks
     sidecar = events_beside(recording.path) if recording.path and not events else None
     file = events or sidecar
-    marks = _read_marks(file, _timeline(recording), labels, named=bool(events)) if file else own
+    marks = _read_marks(file, _timeline(recording), labels, own, named=bool(events)) if file else own
     source = file.name if file else _OWN
     seizures, unclear = seizures_in(name, marks, labels)
     if sidecar:
@@ -53,7 +56,11 @@ def with_found_seizures(recording: Recording, events: Path | None, labels: Label
     _warn_of_unused_labels(name, marks, labels)
     if recording.path and not (file or checked):
         _suggest_list(recording.path)
-    if file and recording._signals.format == "BrainVision" and len(recording._signals.source.gaps):
+    if (
+        file
+        and recording._signals.format.startswith(_JOINED_BY_OTHERS)
+        and len(recording._signals.source.gaps)
+    ):
         warn(f"{name}: the times in {source} are taken to include the pauses. Some programs leave them out.")
     return replace(
         recording,
@@ -74,23 +81,29 @@ def warn_of_joins(name: str, marks: Sequence[Mark]) -> None:
 
 def _timeline(recording: Recording) -> Timeline:
     signals = recording._signals
-    return Timeline(recording.name, recording.duration_s, signals.source.rate_hz, signals.start)
+    rate_hz, has_gaps = signals.source.rate_hz, bool(len(signals.source.gaps))
+    return Timeline(recording.name, recording.duration_s, rate_hz, signals.start, has_gaps, signals.cropped_s)
 
 
-def _read_marks(path: Path, timeline: Timeline, labels: Labels, named: bool) -> Sequence[Mark]:
+def _read_marks(
+    path: Path, timeline: Timeline, labels: Labels, own: Sequence[Mark], named: bool
+) -> Sequence[Mark]:
     suffix = existing_file(path).suffix.lower()
     if suffix in (".edf", ".bdf"):
         return read_edf_marks(path, timeline.start)
     if suffix == ".vmrk":
         return read_marker_file(path, timeline.rate_hz)
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{path}: spreadsheets are not read. Save the sheet as CSV.")
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return read_annotations_fif(path, timeline, own)
+    if suffix in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{path}: of spreadsheets, only .xlsx is read. Save the sheet as that, or as CSV.")
     if suffix == ".seizures":
         raise InputError(f"{path}: give the patient's summary instead, such as chb01-summary.txt.")
-    text = read_text(path)
+    text = sheet_text(path, timeline.name) if suffix in (".xlsx", ".xlsm") else read_text(path)
     if is_seizure_list(text):
         return read_seizure_list(path, text, timeline)
-    return read_marks_table(path, text, timeline, labels, named) if named or text.strip() else []
+    marks = read_marks_table(path, text, timeline, labels, named) if named or text.strip() else []
+    return from_first_sample(path, text, marks, timeline, own)
 
 
 def _agree(first: Sequence[Seizure], second: Sequence[Seizure]) -> bool:

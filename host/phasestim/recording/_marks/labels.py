@@ -28,10 +28,13 @@ _DESCRIBING_WORDS = {
     *("focal", "generalized", "generalised", "tonic", "clonic", "myoclonic", "atonic", "absence", "partial"),
     *("complex", "simple", "aware", "impaired", "awareness", "bilateral", "gtc", "first", "second", "third"),
     *("left", "right", "l", "r", "temporal", "frontal", "parietal", "occipital", "mesial", "lobe"),
+    *("fas", "fias", "fbtc", "fbtcs", "gtcs", "tcs", "cps", "sps", "to", "motor", "nonmotor", "hyperkinetic"),
+    *("convulsive", "nonconvulsive", "spontaneous", "secondarily", "racine", "stage", "grade", "hippocampal"),
 }
 _DOUBT = re.compile(
     r"\?|\b(possibl[ey]|probabl[ey]|maybe|unsure|unclear|uncertain|suspected|questionable|doubtful|false"
-    r"|arte?i?facts?|pnes|exclude|ignore|(no|not|non)\W+(an? )?(seizure|sz|ictal|epileptic))\b",
+    r"|arte?i?facts?|pnes|exclude|ignore|(no|not|non)\W+(an? )?(seizure|sz|ictal|epileptic)"
+    r"|(stage|racine|grade) ?0)\b",
     re.IGNORECASE,
 )
 _MARKER_TYPE = re.compile(r"^(comment|stimulus|response|marker|annotation|userdefined)/", re.IGNORECASE)
@@ -191,11 +194,8 @@ def _usual_meaning(label: str) -> _Meaning:
         return _Meaning.UNCLEAR if re.search("seiz|^sz|ictal|anfall|crise", joined) else _Meaning.OTHER
     if _CONTACTS_THEN_ONSET.fullmatch(label.strip()) and unknown and not is_doubtful(label):
         return _Meaning.ONSET_AT_CONTACTS
-    if (
-        seizure
-        and (unknown in ({"non"}, {"no"}, {"free"}) or unknown & {"pre", "post", "inter"})
-        and not ends
-    ):
+    denied = unknown in ({"non"}, {"no"}, {"free"}) or unknown & {"pre", "post", "inter"}
+    if seizure and denied and not ends and not re.search(r"\w.*\((pre|post|inter|no)", label.lower()):
         return _Meaning.OTHER
     if unknown or is_doubtful(label) or (starts and ends) or not (seizure or starts or ends):
         return _Meaning.UNCLEAR

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phasestim.errors import InputError, warn
@@ -19,6 +19,7 @@ from phasestim.recording._cells import (
     words,
 )
 from phasestim.recording._marks.clock import is_time
+from phasestim.support.words import listed
 
 MAX_LINES = 1_000_000
 _MAX_TITLE_LINES = 100
@@ -27,14 +28,20 @@ _HEADINGS = {  # In order of precedence: "end time" is an end, and "onset channe
     "channel": r"channels?|ch|electrodes?",
     "other": r"zone|sites?|location|pattern|confidence|registration",
     "file": r"files?|filename|recording|record|edf|fname",
+    "unit": r"units?",
     "duration": r"duration|dur|length|dauer",
     "end": r"offset|ends?|stop|to|until|finish|ende|tend|tstop|tmax|endtime|off",
-    "onset": r"onset|start|begin|beginning|from|beginn|tstart|tmin|starttime|on",
-    "time": r"time|t|timestamp|seconds|sec",
-    "label": r"type|labels?|annotations?|description|events?|marks?|markers?|text|class|value|name",
+    "onset": r"onset|start|begin|beg|beginning|from|beginn|tstart|tmin|starttime|on",
+    "time": r"times?|t|timestamps?|seconds|sec",
+    "place": r"samples?|latency",
+    "label": r"type|labels?|annotations?|description|events?|marks?|markers?|text|class|value|name|title"
+    r"|kind|category|classification|state|condition|seizures?|sz|ictal",
     "date": r"date|day",
     "patient": r"patient|subject|participant",
 }
+_COUNTING = {"number", "no", "nr", "n", "id", "count", "score", "stage", "grade", "note", "notes"}
+_JOINED = re.compile(r"(?<=...)(samples?|index|idx|secs?|seconds|ms|time)$")
+_ENTRY = re.compile(r"[^\W\d][^\d:,;\t]*:\s*\d.*[^\W\d]{3}")  # "Creation Date: 10:00:00 Mar 02, 2020".
 _RANGE_DASH = re.compile(r"(?<=\d)\s*(?:-|\u2013|to)\s*(?=\d)")
 _SPACED_CELL = re.compile(
     r"""(?:"[^"]*"|\S+)(?:\s+(?:[(\[].*?[)\]]|(?:time|s|sec|seconds|ms|min|[ap]m)\b))*""", re.I
@@ -45,6 +52,7 @@ _SPACED_CELL = re.compile(
 class Columns:
     headings: Sequence[str]
     by_role: Mapping[str, Sequence[int]]
+    title: str = ""  # The lines above the headings.
 
     def cell(self, cells: Sequence[str], role: str) -> str:
         """Return a row's cell in the first column with that role, or "" if it has none."""
@@ -66,6 +74,8 @@ def parse_table(path: Path, text: str) -> tuple[Columns, list[Row]]:
     if len(lines) > MAX_LINES:
         raise InputError(f"{path}: there are {len(lines):,} lines, and the limit for marks is {MAX_LINES:,}.")
     first, separator, columns = _find_headings(lines) or _assume_headings(path, lines)
+    above = first - 1 if _find_headings(lines) else first
+    columns = replace(columns, title="\n".join(lines[:above]))
     rows = [
         _fitted(f"{path}, line {first + number}", cells, len(columns.headings))
         for number, cells in _records(lines[first:], separator)
@@ -75,6 +85,15 @@ def parse_table(path: Path, text: str) -> tuple[Columns, list[Row]]:
         path, (columns.cell(row.cells, role) for row in rows for role in _TIMED_ROLES), separator
     )
     return columns, rows
+
+
+def has_headings(text: str) -> bool:
+    return _find_headings(text.split("\n")) is not None
+
+
+def heading_words(heading: str) -> list[str]:
+    """Return the words of a heading, also where they run together as in FieldTrip's "begsample"."""
+    return [part for word in words(heading) for part in filter(None, _JOINED.split(word, 1))]
 
 
 def _fitted(where: str, cells: list[str], width: int) -> Row:
@@ -125,7 +144,7 @@ def _find_headings(lines: Sequence[str]) -> tuple[int, Separator, Columns] | Non
         [re.sub(r"^#\s+(?=\w)", "", line) for line in lines[:_MAX_TITLE_LINES]]
     ):
         time_count = sum(map(is_time, cells))
-        if time_count > 1 and not is_comment(lines[index]):
+        if time_count > 1 and not is_comment(lines[index]) and not _ENTRY.match(lines[index]):
             # Words that are parted by spaces above a row that is not are a title.
             is_title = best and best[1] is None and separator and len(best[2].headings) > 1
             return None if is_title and " " not in lines[index].replace(f"{separator} ", "") else best
@@ -139,14 +158,19 @@ def _find_headings(lines: Sequence[str]) -> tuple[int, Separator, Columns] | Non
 def _columns(headings: Sequence[str]) -> Columns:
     by_role: dict[str, list[int]] = {}
     for column, heading in enumerate(headings):
-        own = words(re.sub(r"(?<=\w)\s*[(\[].*", "", heading))
+        own = heading_words(re.sub(r"(?<=\w)\s*[(\[].*", "", heading))
         roles = [role for role, pattern in _HEADINGS.items() if any(re.fullmatch(pattern, w) for w in own)]
         if roles[:1] == ["file"] and not set(roles) <= {"file", "label"}:
             roles = ["other"]  # The recording's own start or duration.
+        if "unit" in roles[:1] and not set(roles) <= {"unit", "time"}:
+            roles = roles[1:]
+        if roles[:2] == ["place", "label"] or ("label" in roles[:1] and _COUNTING.intersection(own)):
+            roles = ["other"]  # "Sample name", "Seizure number".
         if roles:
             by_role.setdefault(roles[0], []).append(column)
-    if "onset" not in by_role and "time" in by_role:
-        by_role["onset"] = by_role.pop("time")
+    for role in ("time", "place"):
+        if "onset" not in by_role and role in by_role:
+            by_role["onset"] = by_role.pop(role)
     for role in by_role.keys() & _TIMED_ROLES:
         # The electrographic time comes before the clinical one, and seconds before samples or the clock.
         by_role[role].sort(
@@ -155,14 +179,32 @@ def _columns(headings: Sequence[str]) -> Columns:
     return Columns(headings, by_role)
 
 
+def _refuse_unknown_headings(path: Path, above: Sequence[str], separator: Separator, shape: str) -> None:
+    """A line with a word above each time is no title, and may name another unit or meaning."""
+    last = next((line for line in reversed(above) if line.strip(' \t,;|"')), "")
+    cells = _split(re.sub(r"^[#%]+\s*", "", last), separator)
+    filled = [cell for cell in cells if cell]
+    is_sentence = separator is None and (last.rstrip().endswith(":") or re.search(r"=|\d", last))
+    if shape.count("t") <= len(filled) <= len(shape) and not is_sentence and not any(map(is_time, filled)):
+        if all(re.fullmatch(r"(?i)seizures?|list|marks", cell) for cell in filled):
+            return
+        raise InputError(
+            f"{path}: the headings {listed(map(repr, filled))} are not understood. Call the columns onset "
+            "and "
+            "offset or duration, each with its unit, as in 'onset (s)' or 'onset (samples)'."
+        )
+
+
 def _assume_headings(path: Path, lines: Sequence[str]) -> tuple[int, Separator, Columns]:
     """Read [label or file,] onset [, offset] [, label] from a table without headings."""
     for index, separator, cells in _readings(lines):
         shape = "".join("t" if is_time(cell) else "w" for cell in cells)
         if shape.startswith(("ttt", "wttt")):
+            _refuse_unknown_headings(path, lines[:index], separator, shape)
             raise InputError(f"{path}: there are no headings to say which number is what. Add onset,offset.")
         found = re.match(r"(w(?=tt))?t(t?)(w?)", shape)
         if found and not is_comment(cells[0]):
+            _refuse_unknown_headings(path, lines[:index], separator, shape)
             lead = "file" if re.search(r"\.\w{3,4}$", cells[0]) else "label"
             headings = [lead] * bool(found[1]) + ["onset"] + ["offset"] * bool(found[2]) + ["label"]
             if found[2]:
