@@ -36,8 +36,8 @@ class BoardSignal:
 
     def __init__(self, sensing: Sensing, recording: Recording, progress: Progress = no_progress) -> None:
         self._sensing, self._progress = sensing, progress
-        derived = recording.with_montage(sensing.montage, sensing.reference_channels)
-        self.recording = derived.pick(sensing.channels).resampled(sensing.sampling_rate_hz)
+        derived = recording.derived(sensing.montage, sensing.channels, sensing.reference_channels)
+        self.recording = derived.resampled(sensing.sampling_rate_hz)
         self.frame_count = sum(stop - start for start, stop in self.recording.stretches())
         self.clipped = np.zeros(len(sensing.channels), np.int64)
         self._largest_count = 0

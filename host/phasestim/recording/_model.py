@@ -161,7 +161,7 @@ class Recording:
         self, montage: str, channels: Iterable[str], reference_channels: Iterable[str] | None = None
     ) -> "Recording":
         """Return these channels of a montage. Bipolar ones, such as "G1-G9", need not be neighbours."""
-        if montage == "bipolar" != self.montage:
+        if montage == "bipolar" != self.montage and not is_bipolar_already(self.channels):
             return replace(self, montage="bipolar", _derivations=()).pick(channels)
         return self.with_montage(montage, reference_channels).pick(channels)
 

@@ -35,8 +35,8 @@ def sensing_matrix(network: Network, sensing: Sensing) -> NDArray[np.float64]:
     averaged_here = sensing.reference_channels is not None and network.has(sensing.reference_channels)
     derived = network.has(sensing.channels) and not averaged_here
     try:
-        montage = nodes if derived else nodes.with_montage(sensing.montage, sensing.reference_channels)
-        return montage.pick(sensing.channels).read().T.astype(float)
+        montage = ("as-recorded", None) if derived else (sensing.montage, sensing.reference_channels)
+        return nodes.derived(montage[0], sensing.channels, montage[1]).read().T.astype(float)
     except InputError:
         missing = [name for name in sensing.channels if not network.has([name])]
         raise InputError(

@@ -111,7 +111,7 @@ def _sources(recording: Recording, hardware: Hardware) -> dict[str, Recording]:
     for name in hardware.inputs:
         for montage in ("as-recorded", "bipolar"):
             with suppress(InputError):
-                sources[name] = recording.with_montage(montage).pick([name])
+                sources[name] = recording.derived(montage, [name])
                 break
     if not sources:
         raise InputError(

@@ -101,7 +101,7 @@ def _text(value: Any) -> str:
 
 
 def _groups(parent: Any, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
-    """Yield the groups at and below `names`. Links, which may loop or lead to other files, are not followed."""
+    """Yield the groups at and below `names`. Links may loop or leave the file, and are not followed."""
     import h5py
 
     for name in names:
