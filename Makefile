@@ -4,13 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 C_SOURCES := $(wildcard csrc/*/*.[ch] csrc/memd/targets/*.c csrc/bindings/*.py)
 
-.PHONY: demo test wheels lint soak fuzz installs other-processors clean compiler arm-tools
+.PHONY: demo test wheels lint soak fuzz installs other-processors other-systems clean arm-tools
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-micropython $(VENV)/compiled
 	$(BIN)/phasestim demo
 
-test: lint arm-tools $(VENV)/compiled
+test: arm-tools lint $(VENV)/compiled
 	$(BIN)/phasestim firmware build
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile hil --board sim --board unix --board qemu
@@ -45,14 +45,18 @@ other-processors: $(VENV)/has-test $(VENV)/compiled
 	@.ci/need aarch64-linux-gnu-gcc qemu-aarch64 -- gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 	$(BIN)/python -m tests.dsp.memd.other_processors
 
+other-systems: wheels
+	@.ci/need wine qemu-aarch64 -- wine wine64 qemu-user libc6-arm64-cross
+	$(BIN)/pip install --quiet ziglang
+	$(BIN)/python -m tests.package.other_systems
+
 clean:
 	rm -rf $(VENV) build dist phasestim-demo hil-results
 	find host/phasestim/_native -mindepth 1 ! -name __init__.py -delete
 
-compiler:
-	@.ci/need cc -- gcc libc6-dev
-
+# Only the tests and the packaging need system compilers: installing falls back on one from PyPI.
 arm-tools:
+	@.ci/need cc -- gcc libc6-dev
 	@.ci/need arm-none-eabi-gcc qemu-system-arm -- gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 
 $(BIN)/pip:
@@ -61,7 +65,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 # The package with one extra. Installing it compiles the C.
-$(VENV)/has-%: pyproject.toml | $(BIN)/pip compiler
+$(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@ $(VENV)/compiled
 

@@ -1,10 +1,14 @@
 """Install the package as users do, each way in a new environment outside the checkout, and use it there.
 
-python -m tests.package.installs [wheel] [sdist] [git] [--python PROGRAM]
+Nothing is on their PATH but the environment and git, so there is no compiler.
+
+python -m tests.package.installs [wheel] [sdist] [clone] [git] [--python PROGRAM]
 """
 
 import argparse
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,14 +18,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def run(*command, cwd):
-    done = subprocess.run([str(part) for part in command], cwd=cwd, capture_output=True, text=True)
+def run(*command, cwd, env=None):
+    done = subprocess.run([str(part) for part in command], cwd=cwd, env=env, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stdout[-4000:]}{done.stderr[-4000:]}")
     return done.stdout
 
 
 def requirement(kind, folder):
+    if kind == "clone":
+        run("git", "clone", ROOT, "clone", cwd=folder)
+        return "./clone[micropython]"
     if kind == "git":
         return f"phasestim[micropython] @ git+{ROOT.as_uri()}"
     run(sys.executable, "-m", "build", f"--{kind}", "--outdir", folder / "dist", cwd=ROOT)
@@ -37,27 +44,36 @@ def check(kind, python):
         folder = Path(scratch)
         programs = folder / "environment" / "bin"
         run(python, "-m", "venv", programs.parent, cwd=folder)
-        run(programs / "pip", "install", "--no-compile", requirement(kind, folder), cwd=folder)
+        (programs / "git").symlink_to(shutil.which("git"))
+        bare = os.environ | {"PATH": str(programs), "CC": "", "PHASESTIM_CACHE": str(folder / "cache")}
+        run(programs / "pip", "install", "--no-compile", requirement(kind, folder), cwd=folder, env=bare)
+        bare["PIP_NO_INDEX"] = "1"  # whatever the toolchain downloads, it asks pip for
 
         def phasestim(*arguments):
-            return json.loads(run(programs / "phasestim", *arguments, "--json", cwd=folder))
+            return json.loads(run(programs / "phasestim", *arguments, "--json", cwd=folder, env=bare))
 
-        phasestim("firmware", "build", "--out", "firmware")
-        assert list((folder / "firmware" / "armv6m").rglob("phasestim_core.mpy"))
-        demo = phasestim("demo")
+        demo = phasestim("demo", "--board", "sim")
         assert demo["windows"] > 0 and demo["mismatches"] == 0, demo
-        suite = phasestim("hil", "--board", "unix")
-    print(f"{kind}: the demo ran on {demo['board']}, the firmware built, and hil gave {suite}")
+        works = {check["name"]: check["ok"] for check in phasestim("doctor")["checks"]}
+        assert works["Pico firmware"] == works["board unix"] == (kind == "wheel"), works
+        if kind == "wheel":
+            phasestim("firmware", "build", "--out", "firmware")
+            for arch in ("armv6m", "armv7emsp"):
+                assert list((folder / "firmware" / arch).rglob("phasestim_core.mpy"))
+        suite = phasestim("hil", "--board", "unix" if kind == "wheel" else "sim")
+    print(f"{kind}: the demo ran, and hil gave {suite}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "kinds", nargs="*", help="wheel, sdist or git; by default all. git takes the last commit."
+        "kinds",
+        nargs="*",
+        help="wheel, sdist, clone or git; by default all. The last two take the last commit.",
     )
     parser.add_argument("--python", default=sys.executable)
     options = parser.parse_args()
-    for kind in options.kinds or ("wheel", "sdist", "git"):
+    for kind in options.kinds or ("wheel", "sdist", "clone", "git"):
         check(kind, options.python)
 
 
