@@ -32,6 +32,8 @@ class Findings:
         """Take a window whose flags differ from `flags`."""
         log, changed = self._log, flags ^ self.flags
         self.flags = flags
+        if changed >> core_words.FLAGS_ARM_SHIFT:
+            self._note_episode(flags)
         if changed & FLAG_WARNING:
             log.note(protocol.LOG_WARNING if flags & FLAG_WARNING else protocol.LOG_WARNING_END)
         if changed & flags & FLAG_SEIZURE:
@@ -78,6 +80,16 @@ class Findings:
             self._end_detection(True)
         if self.flags & FLAG_WARNING:
             self._log.note(protocol.LOG_WARNING_END)
+
+    def _note_episode(self, flags: int) -> None:
+        """An open episode is noted again after a restart, so no power cut can hide its assignment."""
+        log, arm = self._log, flags >> core_words.FLAGS_ARM_SHIFT
+        log.begin(protocol.LOG_EPISODE if arm else protocol.LOG_EPISODE_END)
+        if arm:
+            log.put(arm)
+            log.put(self._core.info(core_words.INFO_TRIAL_EPISODE))
+            log.put(0 if flags & core_words.FLAG_THERAPY else 1)
+        log.end()
 
     def _end_detection(self, cut_short: bool) -> None:
         log = self._log

@@ -72,7 +72,7 @@ def test_restarts_neither_repeat_nor_skip_an_assignment(cuts):
             records = Records(plan.sensing, core.feed(frames[start : start + core.hop_samples]))
             if records.has(Flag.THERAPY).any():
                 ledger = core.ledger
-                arms.append((core._core.info(lib.PS_INFO_TRIAL_EPISODE), int(records.arms[0])))
+                arms.append((core.trial_episodes, int(records.arms[0])))
     episodes = sorted(set(arms))
     assert [number for number, _ in episodes] == list(range(1, len(episodes) + 1))
     assert [arm for _, arm in episodes] == arms_given(HostCore(encode_plan(plan)), len(episodes))

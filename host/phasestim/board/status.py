@@ -8,16 +8,27 @@ from pathlib import Path
 from phasestim.board.client import BoardClient
 from phasestim.board.opening import Board, open_board
 from phasestim.board.replies import BoardState, LogEntry
+from phasestim.core.host_core import HostCore
 from phasestim.errors import warn
 from phasestim.plan import Plan, decode_plan
 from phasestim.recording import from_array, write_edf
 from phasestim.support.files import PathLike, check_writable
 from phasestim.support.progress import Progress, no_progress
+from phasestim_firmware.protocol import ITEM_LIVE_LEDGER, LEDGER_BYTES
+from phasestim_firmware.storage import RECORD_HEADER_BYTES
 
 __all__ = ["Status", "status"]
 
 _EDF_LABEL_LENGTH = 16
 _FIRST_SECOND_TRIES = 5  # an emulated board's clock can be slow
+
+
+@dataclass(frozen=True)
+class TrialProgress:
+    """How many live episodes the plan's trial has had, and the latest one's arm unless it is hidden."""
+
+    episodes: int
+    arm: str | None
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Status(BoardState):
     plan: Plan | None
     log: tuple[LogEntry, ...]
     saved: tuple[Path, ...]
+    trial: TrialProgress | None = None
 
 
 def status(
@@ -36,11 +48,13 @@ def status(
     state: PathLike | None = None,
     *,
     save_signal: PathLike | None = None,
+    blind: bool = False,
     progress: Progress = no_progress,
 ) -> Status:
     """Read a board's state, plan and log, without disturbing live input, arming or another program.
 
-    With `save_signal`, the signal around each log entry is written to that folder as EDF+.
+    With `save_signal`, the signal around each log entry is written to that folder as EDF+. With `blind`, or a
+    blind trial, the arm is hidden, and the plan comes without its trial, whose seed would tell it.
     """
     if save_signal is not None:
         check_writable(Path(save_signal) / "entry.edf")
@@ -50,11 +64,22 @@ def status(
             found = _after_a_second(client)
         plan = None if found.plan_problem else decode_plan(client.read_image())
         log = tuple(client.read_log(progress))
+        trial = None
+        if plan and plan.trial:
+            count, is_blind = _trial_episodes(client), blind or plan.trial.blind
+            trial = TrialProgress(count, plan.trial.arm_of(count).name if count and not is_blind else None)
+            plan = plan.changed(trial=None) if is_blind else plan
     saved = () if save_signal is None else _save_signals(log, Path(save_signal))
     identity = client.identity
     return Status(
-        **vars(found), board=identity.name, runtime=identity.runtime, plan=plan, log=log, saved=saved
+        **vars(found), board=identity.name, runtime=identity.runtime, plan=plan, log=log, saved=saved, trial=trial
     )
+
+
+def _trial_episodes(client: BoardClient) -> int:
+    size = RECORD_HEADER_BYTES + LEDGER_BYTES
+    ledger = client.read_item(ITEM_LIVE_LEDGER, size)[RECORD_HEADER_BYTES:]
+    return HostCore(client.read_image(), ledger).trial_episodes if ledger else 0
 
 
 def _after_a_second(client: BoardClient) -> BoardState:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.options.board import BoardOption, StateOption
+from phasestim.cli.options.board import BlindOption, BoardOption, StateOption
 from phasestim.cli.output import JsonOption, emit, progress_bar, table
 from phasestim.errors import BoardError
+from phasestim.support.words import counted
 
 if TYPE_CHECKING:
     from phasestim.board.replies import BoardState
-    from phasestim.board.status import Status
+    from phasestim.board.status import Status, TrialProgress
 
 
 def flash(
@@ -50,6 +51,7 @@ def status(
         Path | None,
         typer.Option("--save-signal", metavar="DIR", help="Save the signal around each log entry as EDF+."),
     ] = None,
+    blind: BlindOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show a board's firmware, plan, counters and log.
@@ -59,7 +61,7 @@ def status(
     from phasestim.board.status import status as read_status
 
     with progress_bar() as progress:
-        found = read_status(board, state, save_signal=save_signal, progress=progress)
+        found = read_status(board, state, save_signal=save_signal, blind=blind, progress=progress)
     log = [{key: value for key, value in vars(entry).items() if key != "frames"} for entry in found.log]
     emit(vars(found) | {"log": log}, _describe(found), as_json)
 
@@ -154,6 +156,7 @@ def _describe(found: "Status") -> str:
         "Board": f"{found.board}, {found.runtime}, up {found.uptime_s} s{cause}",
         "Load": found.cpu_load is not None and f"{found.cpu_load:.1%} of the processor",
         "Plan": _describe_plan(found),
+        "Trial": found.trial and _describe_trial(found.trial),
         "Armed": "yes" if found.armed else f"no ({found.disarm_reason})" if found.disarm_reason else "no",
         "Live input": ("running" if found.mode == "live" else "off")
         + (f": {found.live_problem}" if found.live_problem else ""),
@@ -197,6 +200,11 @@ def _describe_plan(found: "Status") -> str:
         f"{found.plan_crc:08x} for {plan.patient}; {len(sensing.channels)} channels at "
         f"{sensing.sampling_rate_hz} Hz; {action}{'; for replay only' if found.replay_only else ''}"
     )
+
+
+def _describe_trial(trial: "TrialProgress") -> str:
+    latest = f"; the latest got {trial.arm}" if trial.arm else "; the arms are hidden" if trial.episodes else ""
+    return counted(trial.episodes, "episode") + latest
 
 
 def _inputs_off(found: "BoardState") -> str:

@@ -50,10 +50,10 @@ def _detect(
 
 def events_summary(name: str, found: "Detections") -> str:
     """Count a run's events, and list them in order of time."""
-    kinds = {"detection": found.detections, "warning": found.warnings, "therapy": found.therapies}
-    events = sorted(
-        ((event, kind) for kind, each in kinds.items() for event in each), key=lambda row: row[0].onset_s
-    )
+    therapies = [f"therapy, arm {arm}" for arm in found.therapy_arms] or ["therapy"] * len(found.therapies)
+    kinds = ["detection"] * len(found.detections) + ["warning"] * len(found.warnings) + therapies
+    every = [*found.detections, *found.warnings, *found.therapies]
+    events = sorted(zip(every, kinds, strict=True), key=lambda row: row[0].onset_s)
     counts = (
         f"{name}, {found.duration_s:g} s. Detections: {len(found.detections)}. "
         f"Warnings: {len(found.warnings)}. Therapies: {len(found.therapies)}."

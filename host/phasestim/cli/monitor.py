@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasestim.cli.options.board import BoardOption, StateOption
+from phasestim.cli.options.board import BlindOption, BoardOption, StateOption
 from phasestim.cli.options.recording import ReadOptions, with_replay_options
 from phasestim.cli.output import JsonOption, emit, note
 from phasestim.errors import InputError
@@ -46,6 +46,7 @@ def _monitor(
     leave_armed: Annotated[
         bool, typer.Option("--leave-armed", help="Do not disarm the board, even on Ctrl-C.")
     ] = False,
+    blind: BlindOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Watch a board: MPC, score, detections, therapies, limits and link. Ctrl-C stops, and disarms it.
@@ -72,6 +73,7 @@ def _monitor(
                 record=record,
                 arm=arm,
                 leave_armed=leave_armed,
+                blind=blind,
                 show=show,
                 stop=stop,
             )

@@ -1,7 +1,7 @@
 """Running a plan over a recording with the core on the host."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,8 @@ class Detections:
     windows: int
     duration_s: float
     clipped_samples: int
+    therapy_arms: list[str] = field(default_factory=list, kw_only=True)
+    """In a trial, the arm of each of the `therapies`."""
 
 
 def detect(
@@ -49,12 +51,14 @@ def summarise(plan: Plan, signal: BoardSignal, records: Records) -> Detections:
         len(records),
         signal.recording.duration_s,
         int(signal.clipped.sum()),
+        therapy_arms=[list(plan.arms)[arm - 1] for arm in records.arms[records.has(Flag.THERAPY)] if arm],
     )
 
 
 def therapies_in(plan: Plan, records: Records) -> list[Event]:
-    """The bursts that the records call for, each to the end of its last period."""
-    burst_s = plan.stimulation.pulses * plan.stimulation.period_us / 1e6 if plan.stimulation else 0.0
+    """The bursts that the records call for, each to the end of its last period, or of the longest arm's."""
+    kinds = [plan.stimulation, *plan.arms.values()]
+    burst_s = max(each.pulses * each.period_us / 1e6 if each else 0.0 for each in kinds)
     return [Event(onset_s, round(onset_s + burst_s, 6)) for onset_s in records.therapies()]
 
 

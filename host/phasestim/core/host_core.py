@@ -74,6 +74,11 @@ class HostCore:
             self._core.gap(min(left, _LONGEST_GAP))
 
     @property
+    def trial_episodes(self) -> int:
+        """How many episodes the plan's trial has assigned."""
+        return self._core.info(lib.PS_INFO_TRIAL_EPISODE)
+
+    @property
     def ledger(self) -> bytes:
         """The therapy ledger as it stands."""
         ledger = bytearray(lib.PS_LEDGER_BYTES)

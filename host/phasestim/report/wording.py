@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from phasestim.plan import Plan, margins
+from phasestim.plan import Plan, Stimulation, margins
 from phasestim.support.words import counted, listed
 
 WHAT_RUNS = {
@@ -35,11 +35,17 @@ def arms_in_words(plan: Plan) -> dict[str, str]:
     return {
         arm.name: "no pulses"
         if arm.is_sham
-        else f"{each.frequency_hz:.4g} Hz on {listed(each.channels)}: {each.amplitude_ma:g} mA and "
+        else f"{_timing(each)} on {listed(each.channels)}: {each.amplitude_ma:g} mA and "
         f"{each.pulse_width_us:g} us a phase, for {each.burst_s:g} s"
         + ("" if each.phase_deg is None else f", locked to {each.phase_deg:g} degrees")
         for arm, each in zip(plan.trial.arms if plan.trial else (), plan.arms.values(), strict=True)
     }
+
+
+def _timing(stimulation: Stimulation) -> str:
+    if not stimulation.aims:
+        return f"{stimulation.frequency_hz:.4g} Hz"
+    return f"locked at {listed(f'{phase_deg:g}' for phase_deg in stimulation.aims)} degrees"
 
 
 def duration(time_s: float) -> str:

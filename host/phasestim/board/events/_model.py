@@ -50,6 +50,10 @@ class LoggedEvent:
                 f"arm {self.arm}" if self.arm else None,
                 f"held fire for {self.held_fire_s:g} s" if self.held_fire_s else None,
             ]
+        elif self.kind == "episode":
+            parts = [f"number {self.episode}", f"arm {self.arm}"]
+            parts += ["goes on after a restart"] * (self.cause == "restart")
+            parts += [f"{self.duration_s:g} s in seizure"] if self.duration_s else []
         elif self.kind == "bad_channels":
             parts = [listed(self.channels or ())]
         elif self.kind == "plan":

@@ -98,6 +98,8 @@ def _add_values(event: Stored, kind: int, values: list[int], names: Names) -> No
         fields.update(channels=_named(sites, names.outputs), arm=arm or None, episode=episode or None)
     elif kind == protocol.LOG_DETECTION_END:
         fields.update(duration_s=values[0] / 1000, cut_short=bool(values[1]))
+    elif kind == protocol.LOG_EPISODE:
+        fields.update(arm=values[0], episode=values[1], cause="restart" if values[2] else "seizure")
     elif kind == protocol.LOG_ARMED:
         fields.update(duration_s=values[0] / 1000 or None)
     elif kind == protocol.LOG_BAD_CHANNELS:

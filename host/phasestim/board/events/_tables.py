@@ -1,17 +1,23 @@
 """The event log as CSV, and as a BIDS events file."""
 
+import csv
 import json
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
 
 from phasestim.board.events._model import EventLog, LoggedEvent
+from phasestim.errors import InputError
 from phasestim.support.files import PathLike, write_atomically, write_table
+from phasestim.support.text import read_text
 from phasestim.support.words import printable
 
 _BIDS_COLUMNS = {
     "onset": "Seconds from the log's first event. Time switched off counts only where its length is known.",
-    "duration": "Of a detection, a burst, or a set time to stay armed; n/a if its end is not known.",
+    "duration": "Of a detection, an episode's seizures, a burst, or a set time to stay armed; n/a if its end is not known.",
     "trial_type": "The kind of event.",
     "time": "UTC; n/a if no host set the board's clock during that boot.",
     "boot": "The number of the board's start.",
@@ -28,6 +34,33 @@ def write_csv(log: EventLog, path: PathLike) -> None:
     """Every field of every event."""
     names = [field.name for field in fields(LoggedEvent)]
     write_table(path, names, ([_cell(event, name, "") for name in names] for event in log.events))
+
+
+def read_csv(path: PathLike) -> list[LoggedEvent]:
+    """The events that `write_csv` saved, also after a spreadsheet has saved them again."""
+    lines = [line for line in read_text(path).splitlines() if line.strip(",;\t ")]
+    rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count) if lines else ",")
+    names = [name.strip().lower() for name in next(rows, [])]
+    if missing := [field.name for field in fields(LoggedEvent) if field.name not in names]:
+        raise InputError(f"{path}: this is not a log from `phasestim log --csv`: it lacks {missing[0]}.")
+    checker, events = TypeAdapter(LoggedEvent), []
+    for row in rows:
+        try:
+            cells = zip(names, map(str.strip, row), strict=True)
+            events.append(checker.validate_python({name: _value(name, cell) for name, cell in cells}))
+        except ValueError:
+            raise InputError(f"{path}: row {rows.line_num} is no longer as `phasestim log` wrote it.") from None
+    return events
+
+
+def _value(name: str, cell: str) -> Any:
+    if not cell:
+        return None
+    if name == "plan_crc":
+        return int(cell, 16)
+    if name.endswith("_s"):
+        return cell.replace(",", ".")
+    return cell.split(",") if name == "channels" else cell.lower() if name in ("kind", "outcome") else cell
 
 
 def write_bids_events(log: EventLog, path: PathLike) -> None:
@@ -54,7 +87,7 @@ def sidecar_of(path: PathLike) -> Path:
 
 def _duration(event: LoggedEvent) -> float | str:
     if event.duration_s is None:
-        return "n/a" if event.kind == "detection" or event.outcome in ("unknown", "running") else 0
+        return "n/a" if event.kind in ("detection", "episode") or event.outcome in ("unknown", "running") else 0
     return 0 if event.kind == "detection_end" else event.duration_s
 
 

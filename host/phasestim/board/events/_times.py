@@ -14,6 +14,7 @@ _LAST_CALENDAR_S = 32e9  # Windows has no dates after the year 3000
 def place_in_time(stored: list[Stored], first_number: int) -> tuple[LoggedEvent, ...]:
     """The events from `first_number` on. Earlier ones may still tell the date."""
     _give_detections_their_ends(stored)
+    _give_episodes_their_lengths(stored)
     placed: list[LoggedEvent] = []
     for boot, group in groupby(stored, lambda event: event.context.boot):
         events = list(group)
@@ -66,3 +67,19 @@ def _give_detections_their_ends(events: list[Stored]) -> None:
             if began and event.kind == "detection_end":
                 began.fields.update({key: event.fields[key] for key in ("duration_s", "cut_short")})
             began = None
+
+
+def _give_episodes_their_lengths(events: list[Stored]) -> None:
+    """A trial's episode gets its time in seizure, unless live input stopped or the log ends before that."""
+    episode, seizure_s = None, 0.0
+    for event in events:
+        if event.kind == "episode":
+            episode, seizure_s = event, 0.0
+        elif event.kind in ("boot", "stopped", "episode_end"):
+            episode = None
+        elif episode and event.kind in ("detection", "detection_end"):
+            is_seizing = event.kind == "detection"
+            if not is_seizing:
+                seizure_s += min(event.fields["duration_s"], event.clock_s - episode.clock_s)
+            episode.fields.update(duration_s=None if is_seizing else round(seizure_s, 3))
+            episode.fields.update(cut_short=event.fields.get("cut_short"))

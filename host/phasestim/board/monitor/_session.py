@@ -73,6 +73,7 @@ def monitor(
     record: PathLike | None = None,
     arm: bool = False,
     leave_armed: bool = False,
+    blind: bool = False,
     show: Callable[[Snapshot], None] = lambda snapshot: None,
     stop: threading.Event | None = None,
 ) -> Monitored:
@@ -88,6 +89,7 @@ def monitor(
         record: a new EDF+ file for the signal and the notices. It is written even if the link is lost.
         arm: arm the board while it is watched.
         leave_armed: never disarm the board.
+        blind: leave a trial's arms out of the notices, as a blind trial does by itself.
         show: called with a `Snapshot` up to ten times a second. Frames are lost if it is slow.
 
     Raises:
@@ -108,7 +110,7 @@ def monitor(
             )
         else:
             updates = live_updates(client, plan.sensing, duration_s)
-        tally = Tally(client, plan, "replay" if played else "live")
+        tally = Tally(client, plan, "replay" if played else "live", blind)
         if tally.state.mode == "idle":
             raise _no_live_input(client, tally.state)
         recorder = (

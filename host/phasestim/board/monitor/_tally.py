@@ -66,8 +66,9 @@ class Snapshot:
 class Tally:
     """Keeps 24 bytes of each window, and all the notices. `origin` is the position of the first frame."""
 
-    def __init__(self, client: BoardClient, plan: Plan, source: Literal["live", "replay"]) -> None:
+    def __init__(self, client: BoardClient, plan: Plan, source: Literal["live", "replay"], blind: bool = False) -> None:
         self._client, self.plan, self.source = client, plan, source
+        self._arm_names = list(plan.arms) if plan.trial and not (blind or plan.trial.blind) else []
         self.state = client.status()
         self.origin = 0 if source == "replay" else None
         self.frame_count = 0
@@ -148,13 +149,12 @@ class Tally:
     def _add_records(self, records: Records) -> None:
         self._headers.extend(records.words[:, :FIRST_FEATURE].ravel().tolist())
         self._scores.extend(np.where(records.has(Flag.VALID), records.score, np.nan).tolist())
-        for time_s, flags in zip(
-            (records.times_s - self.start_s).tolist(), records.flags.tolist(), strict=True
-        ):
-            self._add_flags(time_s, Flag(flags))
+        times_s = (records.times_s - self.start_s).tolist()
+        for time_s, flags, arm in zip(times_s, records.flags.tolist(), records.arms.tolist(), strict=True):
+            self._add_flags(time_s, Flag(flags & sum(Flag)), arm)
         self._latest = records
 
-    def _add_flags(self, time_s: float, flags: Flag) -> None:
+    def _add_flags(self, time_s: float, flags: Flag, arm: int) -> None:
         rose, fell, self._flags = flags & ~self._flags, self._flags & ~flags, flags
         for flag, name in _RISES.items():
             if flag in rose | fell:
@@ -163,7 +163,7 @@ class Tally:
             self._detections += 1
         if Flag.THERAPY in flags:
             self._therapies_s.append(time_s)
-            self._note(time_s, "therapy")
+            self._note(time_s, f"therapy, arm {self._arm_names[arm - 1]}" if arm and self._arm_names else "therapy")
             self.state_is_stale = True
         if Flag.WITHHELD in flags and not self._withheld:
             self._note(time_s, "therapy withheld by a limit")

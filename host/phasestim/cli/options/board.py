@@ -18,3 +18,4 @@ StateOption = Annotated[
     Path | None,
     typer.Option("--state", metavar="DIR", help="The folder that holds a virtual board's flash memory."),
 ]
+BlindOption = Annotated[bool, typer.Option("--blind", help="Hide the arms of a trial.")]

@@ -75,17 +75,20 @@ def _parsed(text: str) -> Arm:
 
 
 def _value(key: str, text: str) -> Any:
-    """Text for pydantic to convert: a list is split, and "none" takes a setting away."""
+    """Text for pydantic to convert: A,B is split into sites and A:30,B:60 into offsets, and "none" takes a setting away."""
     if text.lower() in ("none", "null"):
         return None
-    field = Stimulation.model_fields.get(key)
-    if field and "tuple" in str(field.annotation):
-        return [item.strip(" '\"") for item in re.split(r"[,;]|\+(?=\w)", text.strip("[]")) if item.strip()]
-    return text
+    items = [item.strip(" '\"") for item in re.split(r"[,;]|(?<!:)\+(?=\w)", text.strip("[]")) if item.strip()]
+    if key == "site_offsets_deg":
+        return {site: degrees for site, _, degrees in (item.rpartition(":") for item in items)}
+    return items if key == "channels" else text
 
 
 def _tidied(arm: Arm, plan: Plan, stimulation: Stimulation) -> Arm:
     """Store values as the plan would, and sites as it spells them."""
+    if stimulation.aims and "frequency_hz" in arm.changes and "phase_deg" not in arm.changes:
+        warn(f"The arm {arm.name!r} has a frequency of its own, so it is not locked to the rhythm's phase.")
+        arm = arm.changed(changes=arm.changes | {"phase_deg": None})
     changes: Mapping[str, Any] = arm.applied_to(stimulation).model_dump(mode="json", include=set(arm.changes))
     if "channels" in changes:
         known = {name.casefold(): name for name in (*plan.sensing.channels, *stimulation.channels)}
