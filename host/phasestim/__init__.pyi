@@ -78,4 +78,5 @@ from .workflows.demo import demo as demo
 from .workflows.doctor import doctor as doctor
 from .workflows.log import log as log
 from .workflows.trial.design import design_trial as design_trial
+from .workflows.trial.report import report_trial as report_trial
 from .workflows.trial.simulate import simulate_trial as simulate_trial

@@ -72,7 +72,13 @@ def status(
     saved = () if save_signal is None else _save_signals(log, Path(save_signal))
     identity = client.identity
     return Status(
-        **vars(found), board=identity.name, runtime=identity.runtime, plan=plan, log=log, saved=saved, trial=trial
+        **vars(found),
+        board=identity.name,
+        runtime=identity.runtime,
+        plan=plan,
+        log=log,
+        saved=saved,
+        trial=trial,
     )
 
 

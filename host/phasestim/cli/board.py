@@ -203,7 +203,9 @@ def _describe_plan(found: "Status") -> str:
 
 
 def _describe_trial(trial: "TrialProgress") -> str:
-    latest = f"; the latest got {trial.arm}" if trial.arm else "; the arms are hidden" if trial.episodes else ""
+    latest = (
+        f"; the latest got {trial.arm}" if trial.arm else "; the arms are hidden" if trial.episodes else ""
+    )
     return counted(trial.episodes, "episode") + latest
 
 

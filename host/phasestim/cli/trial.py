@@ -62,7 +62,8 @@ def _design(
 
 def _report(
     logs: Annotated[
-        list[Path] | None, typer.Argument(metavar="[LOG]...", help="Files from `log --csv`.", show_default=False)
+        list[Path] | None,
+        typer.Argument(metavar="[LOG]...", help="Files from `log --csv`.", show_default=False),
     ] = None,
     board: Annotated[
         str | None, typer.Option("--board", metavar="B", help="The board that runs the trial.")
@@ -72,7 +73,8 @@ def _report(
         Path | None, typer.Option("--plan", metavar="PLAN", help="The trial's plan, if not the board's.")
     ] = None,
     events: Annotated[
-        Path | None, typer.Option("--events", metavar="FILE", help="Measure by a reviewer's marks of the seizures.")
+        Path | None,
+        typer.Option("--events", metavar="FILE", help="Measure by a reviewer's marks of the seizures."),
     ] = None,
     seizures: Annotated[
         list[str] | None, typer.Option("--seizure", metavar="ONSET:OFFSET", help="One such mark. Repeatable.")

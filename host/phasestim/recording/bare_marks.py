@@ -24,7 +24,7 @@ def read_seizures(
     """The seizures that are given, or those in the file `events`. `start` places times of day."""
     if events and seizures:
         raise InputError("Give the seizures either with --seizure or with --events, not both.")
-    timeline = Timeline(name, duration_s, rate_hz, start and StartTime.of(start))
+    timeline = Timeline(name, duration_s, rate_hz, StartTime.of(start) if start else None)
     if not events:
         given = [timeline.parse_seizure(each) if isinstance(each, str) else each for each in seizures]
         return checked_seizures(name, given, duration_s, rate_hz)

@@ -14,7 +14,9 @@ def test_the_command_writes_arms_that_differ_as_asked(cli, tmp_path):
     save_plan(PLAN, tmp_path / "plan.json")
     arms = ["SHAM", "fitted", "Fast: Frequency-Hz = 130, channels=e3,E4, burst_s=0.5", "two:channels=E1+E5"]
     words = [word for arm in arms for word in ("--arm", arm)]
-    outcome = cli("trial", "design", tmp_path / "plan.json", *words, "--seed", 7, "-o", tmp_path / "t.json", "--json")
+    outcome = cli(
+        "trial", "design", tmp_path / "plan.json", *words, "--seed", 7, "-o", tmp_path / "t.json", "--json"
+    )
     designed = load_plan(tmp_path / "t.json")
     assert json.loads(outcome.out)["trial"]["seed"] == designed.trial.seed == 7
     assert designed.changed(trial=None) == PLAN

@@ -58,7 +58,9 @@ def test_a_therapy_that_works_is_found_from_the_log(finished, tmp_path):
 def test_the_log_holds_each_episodes_arm_and_length(finished):
     client, _ = finished
     events = log(client).events
-    logged = [(e.episode, PLAN.trial.arms[e.arm - 1].name, e.duration_s) for e in events if e.kind == "episode"]
+    logged = [
+        (e.episode, PLAN.trial.arms[e.arm - 1].name, e.duration_s) for e in events if e.kind == "episode"
+    ]
     assert logged == [(each.number, each.arm, each.duration_s) for each in report_trial(client).episodes]
     assert {(e.kind, e.arm, e.pulses) for e in events if e.outcome} == {("sham", 1, 0), ("therapy", 2, 15)}
 
@@ -137,9 +139,9 @@ def test_episodes_cut_short_by_a_fault_a_limit_or_a_person_say_so(boot):
     client = armed(board, PLAN.changed(limits=PLAN.limits.changed(per_day=4)))
     early, late = np.split(stretch(15), [8 * RATE_HZ])
     board.sense(early, RATE_HZ)
-    board.input.fault_now = FAULT_LEAD_OFF
+    board.input.problem = FAULT_LEAD_OFF
     board.sense(late, RATE_HZ)
-    board.input.fault_now = 0
+    board.input.problem = 0
     client.arm()
     board.sense(early, RATE_HZ)
     client.disarm()

@@ -16,7 +16,9 @@ def trial_plan():
 
 def test_the_fitted_arm_beats_sham_and_a_hundredth_of_a_milliamp_does_not(cli, tmp_path):
     save_plan(trial_plan(), tmp_path / "plan.json")
-    outcome = cli("simulate", "--plan", tmp_path / "plan.json", "--duration-s", 3600, "-o", tmp_path, "--json")
+    outcome = cli(
+        "simulate", "--plan", tmp_path / "plan.json", "--duration-s", 3600, "-o", tmp_path, "--json"
+    )
     for measure in ("trial", "truth"):
         sham, fitted, weak = json.loads(outcome.out)[measure]["arms"]
         assert (sham["name"], sham["p_value"]) == ("sham", None)

@@ -17,7 +17,7 @@ from phasestim.support.words import printable
 
 _BIDS_COLUMNS = {
     "onset": "Seconds from the log's first event. Time switched off counts only where its length is known.",
-    "duration": "Of a detection, an episode's seizures, a burst, or a set time to stay armed; n/a if its end is not known.",
+    "duration": "Of a detection, an episode's seizures, a burst or a set time to stay armed; n/a if unknown.",
     "trial_type": "The kind of event.",
     "time": "UTC; n/a if no host set the board's clock during that boot.",
     "boot": "The number of the board's start.",
@@ -49,7 +49,9 @@ def read_csv(path: PathLike) -> list[LoggedEvent]:
             cells = zip(names, map(str.strip, row), strict=True)
             events.append(checker.validate_python({name: _value(name, cell) for name, cell in cells}))
         except ValueError:
-            raise InputError(f"{path}: row {rows.line_num} is no longer as `phasestim log` wrote it.") from None
+            raise InputError(
+                f"{path}: row {rows.line_num} is no longer as `phasestim log` wrote it."
+            ) from None
     return events
 
 
@@ -87,7 +89,9 @@ def sidecar_of(path: PathLike) -> Path:
 
 def _duration(event: LoggedEvent) -> float | str:
     if event.duration_s is None:
-        return "n/a" if event.kind in ("detection", "episode") or event.outcome in ("unknown", "running") else 0
+        return (
+            "n/a" if event.kind in ("detection", "episode") or event.outcome in ("unknown", "running") else 0
+        )
     return 0 if event.kind == "detection_end" else event.duration_s
 
 

@@ -66,7 +66,9 @@ class Snapshot:
 class Tally:
     """Keeps 24 bytes of each window, and all the notices. `origin` is the position of the first frame."""
 
-    def __init__(self, client: BoardClient, plan: Plan, source: Literal["live", "replay"], blind: bool = False) -> None:
+    def __init__(
+        self, client: BoardClient, plan: Plan, source: Literal["live", "replay"], blind: bool = False
+    ) -> None:
         self._client, self.plan, self.source = client, plan, source
         self._arm_names = list(plan.arms) if plan.trial and not (blind or plan.trial.blind) else []
         self.state = client.status()
@@ -163,7 +165,9 @@ class Tally:
             self._detections += 1
         if Flag.THERAPY in flags:
             self._therapies_s.append(time_s)
-            self._note(time_s, f"therapy, arm {self._arm_names[arm - 1]}" if arm and self._arm_names else "therapy")
+            self._note(
+                time_s, f"therapy, arm {self._arm_names[arm - 1]}" if arm and self._arm_names else "therapy"
+            )
             self.state_is_stale = True
         if Flag.WITHHELD in flags and not self._withheld:
             self._note(time_s, "therapy withheld by a limit")

@@ -75,10 +75,12 @@ def _parsed(text: str) -> Arm:
 
 
 def _value(key: str, text: str) -> Any:
-    """Text for pydantic to convert: A,B is split into sites and A:30,B:60 into offsets, and "none" takes a setting away."""
+    """Text for pydantic to convert. Sites are A,B, offsets are A:30,B:60, and "none" unsets a key."""
     if text.lower() in ("none", "null"):
         return None
-    items = [item.strip(" '\"") for item in re.split(r"[,;]|(?<!:)\+(?=\w)", text.strip("[]")) if item.strip()]
+    items = [
+        item.strip(" '\"") for item in re.split(r"[,;]|(?<!:)\+(?=\w)", text.strip("[]")) if item.strip()
+    ]
     if key == "site_offsets_deg":
         return {site: degrees for site, _, degrees in (item.rpartition(":") for item in items)}
     return items if key == "channels" else text

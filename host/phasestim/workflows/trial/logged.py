@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from phasestim._native.core import lib
 from phasestim.analysis.trial.episodes import DAILY_LIMIT, Episode
 from phasestim.board.events import LoggedEvent
-from phasestim._native.core import lib
 from phasestim.plan import Trial
 from phasestim_firmware.protocol import LIMITS
 
@@ -19,7 +19,9 @@ def joined(logs: Iterable[Events]) -> list[LoggedEvent]:
     events: list[LoggedEvent] = []
     for log in sorted(filter(None, logs), key=lambda log: log[0].number):
         if new := [event for event in log if not events or event.number > events[-1].number]:
-            shift_s = events[-1].elapsed_s + _between_s(events[-1], new[0]) - new[0].elapsed_s if events else 0
+            shift_s = (
+                events[-1].elapsed_s + _between_s(events[-1], new[0]) - new[0].elapsed_s if events else 0
+            )
             events += [replace(event, elapsed_s=event.elapsed_s + shift_s) for event in new]
     return events
 
