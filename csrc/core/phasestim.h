@@ -128,4 +128,8 @@ void ps_load_ledger(ps_core *core, const uint8_t *ledger);
 /* One of PS_INFO_*, or -1 for an unknown item. */
 int32_t ps_info(const ps_core *core, int item);
 
+/* Check a converter's new raw frames, and turn up to `most` of them into frames for ps_process, never past a gap.
+ * Returns how many. DMA is `words_left` from the ring's end. The state is described in intake.h. */
+uint32_t ps_intake(void *state, uint32_t *ring, uint32_t words_left, uint32_t now_us, int16_t *out, uint32_t most);
+
 #endif

@@ -16,8 +16,9 @@ class BenchBoard(FileBoard):
     request_bytes = 32768
     reply_bytes = 32768
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, intake: "Any") -> None:
         super().__init__(folder)
+        self.intake = intake
         self._bench: BenchHardware | None = None
 
     def check_live(self, description: "Any", image: "Any") -> None:

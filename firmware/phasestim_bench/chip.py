@@ -1,7 +1,7 @@
 """A register-level model of the ADS1299, written from the data sheet (SBAS499) and not from the driver.
 
-It has the serial interface's commands and timing, the register map, the clock, the reference, gain,
-clipping and the lead-off comparators. It has no noise, no sinc filter and no bias amplifier.
+It has the serial interface's commands and timing, the register map, the clock, VCAP1, the reference,
+gain, clipping and the lead-off comparators. It has no noise, no sinc filter and no bias amplifier.
 """
 
 from phasestim_firmware import heap
@@ -42,6 +42,8 @@ class Ads1299Model:
     def __init__(self, electrodes: "Any", first_input: int, shared_reference: bool) -> None:
         self.identity = _DEFAULTS[0]
         self.clock_hz = CLOCK_HZ
+        self.charged_ns = 600_000_000
+        """When VCAP1 reaches 1.1 V. Until then the chip takes no notice of its pins."""
         self.registers = bytearray(_DEFAULTS)
         self.ready = False
         """Whether DRDY is low."""
@@ -76,6 +78,7 @@ class Ads1299Model:
         """What the RESET command, or a dip in the supply, does."""
         self.registers[:] = _DEFAULTS
         self._continuous = True
+        self._frame = bytearray(_FRAME_BYTES)
         self._reference_since_ns = self.next_ready_ns = NEVER_NS
 
     def select(self, selected: bool, now_ns: int) -> None:
@@ -92,7 +95,7 @@ class Ads1299Model:
 
     def exchange(self, byte: int, start_ns: int, end_ns: int) -> int:
         """Clock one byte in and one out."""
-        if self._clocked_since_ns == NEVER_NS:
+        if self._clocked_since_ns == NEVER_NS or start_ns < self.charged_ns:
             return 0
         previous_end_ns, self._byte_end_ns = self._byte_end_ns, end_ns
         if self._shifted < _FRAME_BYTES and not byte:
@@ -106,6 +109,12 @@ class Ads1299Model:
         if byte:
             self._command(byte, end_ns)
         return 0
+
+    def shift_out_frame(self) -> bytes:
+        """Select the chip, clock 216 bits with DIN low, and let it go."""
+        require(not self.selected, "two chips were read at once")
+        self.ready, self._shifted = False, _FRAME_BYTES
+        return bytes(self._frame) if self._continuous else bytes(_FRAME_BYTES)
 
     def run_until(self, now_ns: int) -> None:
         while self.next_ready_ns <= now_ns:

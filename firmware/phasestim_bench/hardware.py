@@ -36,7 +36,7 @@ _MAX_LOGGED_EDGES = 1_000_000
 
 
 class BenchHardware:
-    """The live methods of a board that has a `folder` and `ticks_ms`."""
+    """The live methods of a board that has a `folder`, `ticks_ms` and the core's `intake`."""
 
     def __init__(self, board: "Any") -> None:
         self._board = board
@@ -50,7 +50,7 @@ class BenchHardware:
         assert wiring is not None
         electrodes = Electrodes(self._board.folder + "/" + SIGNAL_FILE)
         pico = PicoModel(wiring.front_end, electrodes)
-        self._hardware = LiveHardware(pico, pico.rp2, pico)
+        self._hardware = LiveHardware(pico, pico.rp2, pico, self._board.intake, pico.new_capture)
         paced = _PacedFrontEnd(self._board, pico, electrodes, wiring)
         driver, trigger = self._hardware.open(wiring)
         paced.begin(driver)
@@ -108,7 +108,7 @@ class _PacedFrontEnd(FrontEnd):
         self._backlog_ms -= _STEP_MS
         self._follow_files()
         self._electrodes.off = -1 if self._exists(LEAD_OFF_FILE) else 0
-        self._pico.interrupts_lost = self._exists(STALL_FILE)
+        self._pico.silent = self._exists(STALL_FILE)
         self._pico.run_ns(_STEP_MS * 1_000_000)
         self._log_edges()
         self.overruns, self.clipped = self._driver.overruns, self._driver.clipped

@@ -1,13 +1,14 @@
 """A Pico with its front end wired on, in simulated time: the `machine`, `rp2` and `time` of the drivers.
 
-Calls take the arguments that MicroPython's rp2 port takes. Interrupts run with the heap locked.
+Calls take the arguments that MicroPython's rp2 port takes.
 """
 
 from phasestim_firmware import heap
 
+from .capture import CaptureModel
 from .chip import Ads1299Model
 from .pio import Rp2
-from .rules import NEVER_NS, require
+from .rules import require
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,20 +16,17 @@ if TYPE_CHECKING:
 
 _TICKS_PERIOD = 1 << 30
 _CALL_NS = 600  # roughly the shortest call from Python into the port
-_SOFTWARE, _SPI, _PIO, _ANALOG = range(4)
+_SOFTWARE, _SPI, _PIO = range(3)
 
 
 class Pin:
     IN, OUT = 0, 1
     PULL_UP, PULL_DOWN = 1, 2
-    IRQ_FALLING = 4
 
     def __init__(self, pico: "PicoModel", number: int) -> None:
         self.number = number
         self.function = _SOFTWARE
         self.level = 0
-        self.handler: Any = None
-        self.edges_handled = 0
         self.selects: Ads1299Model | None = None
         self.shows_ready: Ads1299Model | None = None
         self.grounded = False
@@ -55,7 +53,7 @@ class Pin:
         self._set(value or 0, self._pico.now_ns)
 
     def value(self, level: "int | None" = None) -> "int | None":
-        self._pico.spend_ns(_CALL_NS)
+        self._pico.run_ns(_CALL_NS)
         if level is not None:
             require(self.function == _SOFTWARE and self._software_output, "the pin is not an output")
             self._set(int(level), self._pico.now_ns)
@@ -66,11 +64,6 @@ class Pin:
         if self.shows_ready:
             return int(not self.shows_ready.ready)
         return self.level if self.is_driven else int(self._pull == Pin.PULL_UP and not self.grounded)
-
-    def irq(self, *, handler: "Any", trigger: int = 12, hard: bool = False) -> None:
-        require(handler is None or (hard and trigger == Pin.IRQ_FALLING), "DRDY needs a hard falling edge")
-        self.handler = handler
-        self.edges_handled = self.shows_ready.ready_edges if self.shows_ready else 0
 
     def give_to_pio(self, output: bool) -> None:
         self.function = _PIO
@@ -94,7 +87,7 @@ class Pin:
 class _Pins:
     """`machine.Pin`: as on the port, there is one object for each pin."""
 
-    IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING = Pin.IN, Pin.OUT, Pin.PULL_UP, Pin.PULL_DOWN, Pin.IRQ_FALLING
+    IN, OUT, PULL_UP, PULL_DOWN = Pin.IN, Pin.OUT, Pin.PULL_UP, Pin.PULL_DOWN
 
     def __init__(self, pins: "list[Pin]") -> None:
         self._pins = pins
@@ -125,7 +118,8 @@ class Spi:
         for pin in self._pins:
             require(pin.function == _SPI, "something else has taken an SPI pin")
         pico = self._pico
-        pico.spend_ns(_CALL_NS)
+        require(pico.capture is None, "the capture has the bus")
+        pico.run_ns(_CALL_NS)
         answered = False
         first = sent[0]
         for chip in pico.chips if self._wired else ():
@@ -142,24 +136,8 @@ class Spi:
         if not answered or pico.miso_broken:
             for index in range(len(received)):
                 received[index] = 0
-        pico.spend_ns(len(sent) * self._byte_ns)
+        pico.run_ns(len(sent) * self._byte_ns)
         pico.share_clock()
-
-
-class Adc:
-    def __init__(self, pico: "PicoModel", pin: Pin) -> None:
-        if not 26 <= pin.number <= 29:
-            raise ValueError("Pin doesn't have ADC capabilities")
-        pin.function = _ANALOG
-        self._pico = pico
-        self._number = pin.number
-
-    def read_u16(self) -> int:
-        was_locked = heap.set_locked(False)
-        code = max(0, min(int(self._pico.pin_volts(self._number) * 4096 / 3.3), 4095))
-        heap.set_locked(was_locked)
-        self._pico.spend_ns(2000)
-        return code << 4 | code >> 8
 
 
 class PicoModel:
@@ -172,7 +150,10 @@ class PicoModel:
         """(time in ns, pin, level) for each change of an output other than a chip select."""
         self.signal_start_ns = 0
         """When the first frame's signal was at the electrodes."""
-        self.miso_broken = self.interrupts_lost = False
+        self.miso_broken = False
+        self.silent = False
+        """Whether no frame is signalled, as with a broken DRDY wire."""
+        self.capture: CaptureModel | None = None
         self.pins = [Pin(self, number) for number in range(30)]
         self.Pin = _Pins(self.pins)
         self.rp2 = Rp2(self)
@@ -181,13 +162,12 @@ class PicoModel:
         self._front_end = front_end
         self._electrodes = electrodes
         self._interrupts_on = True
-        self._ready_pin = self.pins[front_end.get("drdy_pin", 0)]
         if front_end["type"] == "ads1299":
             self.spi_pins = [front_end[role] for role in ("sck_pin", "mosi_pin", "miso_pin")]
             for index, number in enumerate(front_end["cs_pins"]):
                 self.chips.append(Ads1299Model(electrodes, 8 * index, front_end["reference"] == "srb1"))
                 self.pins[number].selects = self.chips[-1]
-            self._ready_pin.shows_ready = self.chips[0]
+            self.pins[front_end["drdy_pin"]].shows_ready = self.chips[0]
             self.chips[0].set_clock(True, 0)
 
     def SPI(
@@ -195,8 +175,8 @@ class PicoModel:
     ) -> Spi:
         return Spi(self, bus, baudrate, 2 * polarity + phase, [sck, mosi, miso])
 
-    def ADC(self, pin: Pin) -> Adc:
-        return Adc(self, pin)
+    def ticks_ms(self) -> int:
+        return self.now_ns // 1_000_000 % _TICKS_PERIOD
 
     def ticks_us(self) -> int:
         return self.now_ns // 1000 % _TICKS_PERIOD
@@ -221,70 +201,40 @@ class PicoModel:
         self.rp2.wake(self.now_ns)
 
     def sleep_us(self, duration_us: int) -> None:
-        self.spend_ns(1000 * duration_us)
+        self.run_ns(1000 * duration_us)
 
     def sleep_ms(self, duration_ms: int) -> None:
-        require(self._interrupts_on, "an interrupt may not sleep")
+        require(self._interrupts_on, "interrupts are off")
         self.run_ns(1_000_000 * duration_ms)
 
-    def spend_ns(self, duration_ns: int) -> None:
-        """Let a moment pass without taking interrupts."""
-        self.now_ns += duration_ns
-        for chip in self.chips:
-            if chip.next_ready_ns <= self.now_ns:
-                chip.run_until(self.now_ns)
-
     def run_ns(self, duration_ns: int) -> None:
-        """Let time pass and take the interrupts that come."""
-        end_ns = self.now_ns + duration_ns
-        machines = self.rp2.machines
-        while True:
-            self.rp2.catch_up()
-            if self._interrupts_on and not self.interrupts_lost:
-                self._take_interrupts(machines)
-            if self.now_ns >= end_ns:
-                return
-            next_ns = min(end_ns, self.chips[0].next_ready_ns if self.chips else NEVER_NS)
-            for machine in machines:
-                next_ns = min(next_ns, machine.next_ns if machine.handler else NEVER_NS)
-            self.spend_ns(max(0, next_ns - self.now_ns))
+        """Let time pass. Nothing that happens in it needs the processor, so this is a flash write too."""
+        self.now_ns += duration_ns
+        capture = self.capture
+        while self.chips and self.chips[0].next_ready_ns <= self.now_ns:
+            ready_ns = self.chips[0].next_ready_ns
+            for chip in self.chips:
+                chip.run_until(ready_ns)
+            if capture:
+                capture.take_frame(ready_ns)
+        while capture and capture.next_ns <= self.now_ns:
+            capture.take_frame(capture.next_ns)
+        self.rp2.catch_up()
 
-    def run_without_interrupts_ns(self, duration_ns: int) -> None:
-        """What a flash write does. The chips and the state machines go on."""
-        self._interrupts_on = False
-        self.run_ns(duration_ns)
-        self._interrupts_on = True
-        self.run_ns(0)
+    run_without_interrupts_ns = run_ns
+
+    def new_capture(self, wiring: "Any", ring: bytearray) -> CaptureModel:
+        return CaptureModel(self, wiring, ring)
 
     def share_clock(self) -> None:
         self.signal_start_ns = self.chips[0].signal_start_ns
         for index in range(1, len(self.chips)):
             self.chips[index].set_clock(self.chips[0].drives_clock(), self.now_ns)
 
-    def pin_volts(self, number: int) -> float:
-        """An ADC pin's voltage: its electrode's, amplified and lifted to mid-supply."""
-        self.signal_start_ns = self.signal_start_ns or self.now_ns
-        voltages_nv = self._electrodes.sample_nv((self.now_ns - self.signal_start_ns) // 1000 + 20, 1_000_000)
-        return (
-            1.65
-            + voltages_nv[self._front_end["pins"].index(number)] * self._front_end["amplifier_gain"] / 1e9
-        )
-
-    def _take_interrupts(self, machines: "list[Any]") -> None:
-        pin = self._ready_pin
-        while pin.handler and pin.shows_ready and pin.edges_handled != pin.shows_ready.ready_edges:
-            pin.edges_handled = pin.shows_ready.ready_edges
-            self._interrupt(pin.handler, pin)
-        for machine in machines:
-            if machine.pending:
-                machine.pending = False
-                self._interrupt(machine.handler, machine)
-
-    def _interrupt(self, handler: "Any", source: "Any") -> None:
-        self._interrupts_on = False
-        was_locked = heap.set_locked(True)
-        try:
-            handler(source)
-        finally:
-            heap.set_locked(was_locked)
-            self._interrupts_on = True
+    def adc_codes(self, index: int, rate_hz: int) -> "dict[int, int]":
+        """By pin: its electrode's voltage, amplified and lifted to mid-supply, in 12 bits."""
+        gain, voltages_nv = self._front_end["amplifier_gain"], self._electrodes.sample_nv(index, rate_hz)
+        return {
+            pin: max(0, min(int((1.65 + voltages_nv[place] * gain / 1e9) * 4096 / 3.3), 4095))
+            for place, pin in enumerate(self._front_end["pins"])
+        }

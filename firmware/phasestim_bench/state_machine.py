@@ -35,8 +35,6 @@ class StateMachine:
         if not 256 <= self._divider_q8 <= 65536 * 256:
             raise ValueError("freq out of range")
         self.number, self.program = number, program
-        self.handler: Any = None
-        self.pending = False
         self.next_ns = NEVER_NS
         self._pico, self._block = pico, block
         self._registers = [0] * 8
@@ -97,11 +95,6 @@ class StateMachine:
         self._pico.rp2.catch_up()
         return len(self._to_machine)
 
-    def irq(self, *, handler: "Any", hard: bool = False) -> None:
-        require(hard or handler is None, "a soft interrupt would make the sampling jitter")
-        self.handler = handler
-        self.pending = False
-
     def wake(self, now_ns: int) -> None:
         """Have a stalled machine try again at its next tick."""
         if self._active and self.next_ns == NEVER_NS:
@@ -140,10 +133,8 @@ class StateMachine:
             self._registers[_OSR] >>= low
         elif kind == _WAIT:
             done = self._wait(operand >> 2, operand & 3, low, now_ns)
-        elif kind == _IRQ and low & 0x10:
-            self.pending = self.handler is not None
         elif kind == _IRQ:
-            require(operand in (0, 2), "waiting for a flag of one's own is not modelled")
+            require(operand in (0, 2) and low < 8, "only raising and clearing a fixed flag are modelled")
             self._set_flag(low, not operand, now_ns)
         else:
             require(kind == _PUSH_PULL and not operand & 2, "this instruction is not modelled")

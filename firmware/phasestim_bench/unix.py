@@ -5,6 +5,8 @@ import select
 import sys
 import time
 
+import phasestim_core
+
 from phasestim_firmware.boards.base import FIRST_WRAP_MS, TICKS_MASK
 from phasestim_firmware.boards.polling import poller
 
@@ -22,7 +24,7 @@ class UnixBoard(BenchBoard):
     name = "unix"
 
     def __init__(self, folder: str) -> None:
-        super().__init__(folder)
+        super().__init__(folder, phasestim_core.intake)
         self._input: Any = sys.stdin.buffer
         self._output: Any = sys.stdout.buffer
         self._readable = poller(self._input, select.POLLIN)
@@ -58,8 +60,6 @@ class UnixBoard(BenchBoard):
 
 
 def main() -> None:
-    import phasestim_core
-
     from phasestim_firmware.main import run
 
     run(UnixBoard(os.getenv("PHASESTIM_STATE") or "."), phasestim_core)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phasestim.core.module import intake
 from phasestim.recording import from_array
 from phasestim_bench.pico import PicoModel
 from phasestim_firmware.frontend.hardware import LiveHardware
@@ -65,7 +66,7 @@ class Bench:
         inputs_uv = np.zeros((1, 1)) if inputs_uv is None else inputs_uv
         self.electrodes = ArrayElectrodes(inputs_uv, self.wiring.rate_hz)
         self.pico = PicoModel(self.wiring.front_end | (wired or {}), self.electrodes, **model)
-        self.hardware = LiveHardware(self.pico, self.pico.rp2, self.pico)
+        self.hardware = LiveHardware(self.pico, self.pico.rp2, self.pico, intake, self.pico.new_capture)
         self.width = len(self.wiring.channels)
 
     def open(self):

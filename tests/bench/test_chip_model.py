@@ -9,9 +9,10 @@ from tests.bench.drivers import ArrayElectrodes, description
 
 
 class Host:
-    def __init__(self, wait_ms=130, baudrate=1_000_000, phase=1, input_uv=1000.0):
+    def __init__(self, wait_ms=130, baudrate=1_000_000, phase=1, input_uv=1000.0, charged_ms=0):
         electrodes = ArrayElectrodes(np.array([[input_uv]]), 250)
         self.pico = pico = PicoModel(description(reference="differential")["front_end"], electrodes)
+        pico.chips[0].charged_ns = charged_ms * 1_000_000
         self.select = pico.Pin(17, pico.Pin.OUT, value=1)
         pins = {"sck": pico.Pin(18), "mosi": pico.Pin(19), "miso": pico.Pin(16)}
         self.spi = pico.SPI(0, baudrate=baudrate, polarity=0, phase=phase, **pins)
@@ -40,6 +41,14 @@ def test_registers_start_at_the_data_sheets_values():
     host = Host()
     host.send("11")
     assert host.send("20 17" + "00" * 24)[2:].hex() == "3e96c06000" + "61" * 8 + "00" * 7 + "0f000000"
+
+
+def test_the_chip_is_deaf_until_vcap1_has_charged():
+    host = Host(charged_ms=700)
+    for identity in (0, 0x3E):
+        host.send("11")
+        assert host.send("20 00 00")[2] == identity
+        host.pico.sleep_ms(600)
 
 
 @pytest.mark.parametrize(

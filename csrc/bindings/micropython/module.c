@@ -2,6 +2,7 @@
 #include "buffers.h"
 #include "packed.h"
 #include "phasestim.h"
+#include "ring.h"
 #include "stream.h"
 
 typedef struct {
@@ -170,6 +171,7 @@ mp_obj_t fill_module(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_ob
     mp_store_global(MP_QSTR_check, MP_OBJ_FROM_PTR(&check_function));
     mp_store_global(MP_QSTR_drain, MP_OBJ_FROM_PTR(&drain_function));
     mp_store_global(MP_QSTR_find, MP_OBJ_FROM_PTR(&find_function));
+    mp_store_global(MP_QSTR_intake, MP_OBJ_FROM_PTR(&intake_function));
     mp_store_global(MP_QSTR_is_sealed, MP_OBJ_FROM_PTR(&is_sealed_function));
     mp_store_global(MP_QSTR_move, MP_OBJ_FROM_PTR(&move_function));
     mp_store_global(MP_QSTR_seal, MP_OBJ_FROM_PTR(&seal_function));

@@ -5,6 +5,7 @@ import time
 
 import machine
 import rp2
+from phasestim_core import intake
 
 from micropython import kbd_intr
 
@@ -43,7 +44,7 @@ class PicoBoard(FlashBoard):
 
     def __init__(self) -> None:
         super().__init__(_FOLDER, rp2.Flash())
-        self._live = LiveHardware(machine, rp2, time)
+        self._live = LiveHardware(machine, rp2, time, intake)
         self._serial = serial = UsbSerial()
         # Bound here, since a Python call more on each turn of the loop would show in the load.
         self.read_into, self.write, self.wait = serial.read_into, serial.write, serial.wait  # type: ignore[method-assign]

@@ -50,10 +50,10 @@ def _plan_in(image: "Any") -> "Any":
 class LiveHardware:
     """The live part of the board interface, on modules that behave like the rp2 port's."""
 
-    def __init__(self, machine: "Any", rp2: "Any", time: "Any") -> None:
-        self._machine = machine
-        self._rp2 = rp2
-        self._time = time
+    def __init__(self, machine: "Any", rp2: "Any", time: "Any", intake: "Any", capture: "Any" = None) -> None:
+        """`intake` is the core's. `capture` stands in for the class of that name."""
+        self.machine, self.time, self.intake = machine, time, intake
+        self._rp2, self._capture = rp2, capture
         self._front_end: RingFrontEnd | None = None
         self._trigger: PioTrigger | None = None
         self._output_pins: list[int] = []
@@ -67,10 +67,11 @@ class LiveHardware:
             if wiring.site_pins:
                 from .trigger import PioTrigger
 
-                self._trigger = PioTrigger(wiring, self._machine, self._rp2, self._time)
+                self._trigger = PioTrigger(wiring, self.machine, self._rp2, self.time)
                 timed = wiring.site_pins + [wiring.blanking_pin]
                 self._hold_low([pin for pin in wiring.output_pins if pin not in timed])
-            self._front_end = self._open_front_end(wiring)
+            self._front_end = self._new_front_end(wiring)
+            self._front_end.start()
             if self._trigger:
                 self._trigger.clock = self._front_end.clock
         except BaseException:
@@ -102,16 +103,23 @@ class LiveHardware:
             self._front_end.stop()
         self._front_end = self._trigger = None
 
-    def _open_front_end(self, wiring: Wiring) -> "RingFrontEnd":
-        if wiring.front_end["type"] == "adc":
-            from .adc import Adc
+    def new_capture(self, wiring: Wiring, ring: bytearray) -> "Any":
+        if self._capture:
+            return self._capture(wiring, ring)
+        from .capture import Capture
 
-            return Adc(wiring, self._machine, self._rp2, self._time)
+        return Capture(wiring, ring)
+
+    def _new_front_end(self, wiring: Wiring) -> "RingFrontEnd":
+        if wiring.front_end["type"] == "adc":
+            from .ring import RingFrontEnd
+
+            return RingFrontEnd(wiring, self)
         from .ads1299 import Ads1299
 
-        return Ads1299(wiring, self._machine, self._time)
+        return Ads1299(wiring, self)
 
     def _hold_low(self, pins: "list[int]") -> None:
-        pin_type = self._machine.Pin
+        pin_type = self.machine.Pin
         for pin in pins:
             pin_type(pin, pin_type.OUT, pin_type.PULL_DOWN, value=0)

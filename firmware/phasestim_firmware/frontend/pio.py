@@ -41,6 +41,9 @@ class Machines:
         self._loaded.append((number >> 2, state_machine, program))
         return state_machine
 
+    def any_loaded(self) -> bool:
+        return bool(self._loaded)
+
     def unload(self) -> None:
         """Stop them all, and free their share of each block's 32 instructions."""
         while self._loaded:

@@ -26,7 +26,7 @@ _MOST_BLANKING_US = (("blanking_before_us", 1000), ("blanking_after_us", 20_000)
 _ADC_REFERENCE_UV = 3_300_000
 _ADC_RATES_HZ = (128, 200, 250, 256, 400, 500, 512, 1000)
 _ADS1299_RATES_HZ = (250, 500, 1000)
-# Each read of a chip holds the processor in an interrupt; more of them would starve the detector.
+# Half a second of more would not fit a Pico's heap.
 _MAX_CHIP_READS_PER_S = 2000
 # The range of scales that the ring's 32-bit arithmetic holds to 0.1 %.
 _COUNTS_PER_STEP_RANGE = (1 / 4096, 1024)

@@ -24,6 +24,12 @@ def check(image: Any) -> int:
     return int(lib.ps_check(*_aligned(image), ffi.new("uint32_t *")))
 
 
+def intake(state: Any, ring: Any, words_left: int, now_us: int, out: Any, max_frames: int) -> int:
+    """Check and convert the raw frames in a ring, for the firmware's `RingFrontEnd`."""
+    words, samples = ffi.from_buffer("uint32_t[]", ring), ffi.from_buffer("int16_t[]", out)
+    return int(lib.ps_intake(ffi.from_buffer(state), words, words_left, now_us, samples, max_frames))
+
+
 class Core:
     """One core with its state. Raises `ValueError` with the `ps_status` for an image that it refuses."""
 

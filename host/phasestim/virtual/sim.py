@@ -26,7 +26,7 @@ class SimBoard(BenchBoard):
     name = "sim"
 
     def __init__(self, folder: str) -> None:
-        super().__init__(folder)
+        super().__init__(folder, core_module.intake)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._host: socket.socket | None = None
         self._wrap_ms = time.monotonic_ns() // 1_000_000 + FIRST_WRAP_MS

@@ -27,7 +27,7 @@ def test_samples_arrive_at_the_plans_rate_scale_and_order(rate_hz, config1):
     wired = description({"A1": 7, "A2": 2, "A3": 8, "A4": 1, "spare": 3})
     bench = Bench(wired, settings(["A3", "a 1", "A4"], rate_hz), signals).open()
     frames = bench.run(1000)
-    assert len(frames) == pytest.approx(1.2 * rate_hz - 3, abs=1.5)
+    assert len(frames) == pytest.approx(1.06 * rate_hz - 3, abs=1.5)
     expected = expected_counts(signals[[7, 6, 0]], 0.25)[: len(frames)]
     assert np.abs(frames - expected).max() < 1
     registers = bench.pico.chips[0].registers
@@ -91,35 +91,51 @@ def test_rail_to_rail_input_clips_without_wrapping():
     assert bench.front_end.clipped == np.count_nonzero(swing[: len(frames)])
 
 
-@given(st.lists(st.tuples(st.integers(0, 400_000), st.integers(5, 40)), min_size=1, max_size=3))
-def test_frames_missed_with_interrupts_off_become_gaps_of_the_right_length(pauses):
-    bench = Bench(inputs_uv=ramp()).open()
-    parts = [bench.drain()]
-    for off_us, on_ms in pauses:
-        bench.pico.run_without_interrupts_ns(off_us * 1000)
-        bench.pico.run_ns(on_ms * MS)
-        parts.append(bench.drain())
+def assert_each_frame_is_in_its_place(bench, parts):
     frames = np.concatenate(parts)[:, 0]
-    # A late interrupt's time is not its frame's, so each pause may be overstated by one frame.
-    assert 0 <= len(frames) - bench.pico.chips[0].ready_edges <= len(pauses)
-    assert bench.front_end.overruns == np.isnan(frames).sum()
-    steps = np.diff(frames)
-    steps = steps[~np.isnan(steps)]
-    assert np.all((np.abs(steps - 400) < 25) | (np.abs(steps + 49 * 400) < 25)), "a loss went unreported"
-
-
-def test_a_full_ring_keeps_the_oldest_frames_and_counts_the_rest():
-    bench = Bench(inputs_uv=ramp()).open()
-    bench.pico.run_ns(1000 * MS)
-    frames = np.concatenate([bench.drain(), bench.run(100)])[:, 0]
-    lost = np.flatnonzero(np.isnan(frames))
     assert len(frames) == bench.pico.chips[0].ready_edges
-    assert lost[0] == 250 and len(lost) == lost[-1] - 249 == bench.front_end.overruns > 300
+    assert bench.front_end.overruns == np.isnan(frames).sum()
+    assert np.nanmax(np.abs(frames - 400 * (np.arange(len(frames)) % 50))) < 1
+    return frames
+
+
+@pytest.mark.parametrize(("inputs", "rate_hz", "pause_ms"), [(8, 500, 1000), (32, 500, 500), (16, 1000, 500)])
+def test_nothing_is_lost_while_the_processor_is_away(inputs, rate_hz, pause_ms):
+    bench = Bench(description(NAMES[:inputs]), settings(NAMES[:inputs], rate_hz), ramp()).open()
+    parts = [bench.drain()]
+    for _ in range(3):
+        bench.pico.run_ns(pause_ms * MS)
+        assert bench.front_end.fault() == 0
+        parts.append(bench.drain())
+    assert not np.isnan(assert_each_frame_is_in_its_place(bench, parts)).any()
+
+
+@given(st.lists(st.tuples(st.integers(0, 1_300_000), st.booleans(), st.booleans()), min_size=1, max_size=3))
+def test_frames_that_were_overwritten_or_never_signalled_become_gaps_of_the_exact_length(pauses):
+    bench = Bench(description(NAMES[:9]), settings(), ramp()).open()
+    parts = [bench.drain()]
+    for pause_us, silent, drains in pauses:
+        bench.pico.silent = silent
+        bench.pico.run_ns(pause_us * 1000)
+        bench.pico.silent = False
+        bench.front_end.fault()
+        parts += [bench.drain()] if drains else []
+    assert_each_frame_is_in_its_place(bench, [*parts, bench.run(10)])
+
+
+def test_a_spike_on_drdy_adds_no_frame():
+    bench = Bench(inputs_uv=ramp()).open()
+    parts = []
+    for _ in range(20):
+        bench.pico.run_ns(bench.pico.chips[0].next_ready_ns - bench.pico.now_ns + MS // 2)
+        bench.pico.capture.take_frame(bench.pico.now_ns)
+        parts.append(bench.drain())
+    assert not np.isnan(assert_each_frame_is_in_its_place(bench, parts)).any()
 
 
 def test_nothing_is_lost_where_the_tick_counter_wraps():
     bench = Bench()
-    bench.pico.now_ns = (2**30 - 700_000) * 1000
+    bench.pico.now_ns = (2**32 - 500_000) * 1000
     bench.open()
     assert not np.isnan(bench.run(500)).any() and bench.pico.ticks_us() < 400_000
     assert bench.front_end.fault() == 0
@@ -163,7 +179,9 @@ def test_a_broken_data_line_gives_a_fault_and_no_samples():
     bench.drain()
     bench.pico.miso_broken = True
     assert len(bench.run(50)) == 0
-    assert (bench.front_end.fault(), bench.front_end.overruns) == (FAULT_FRAMING, 25)
+    assert bench.front_end.fault() == FAULT_FRAMING
+    bench.pico.miso_broken = False
+    assert np.isnan(bench.run(10)[:, 0]).sum() == bench.front_end.overruns == 25
 
 
 def test_a_chip_that_resets_itself_is_a_stall_however_long_it_lasts():
@@ -183,7 +201,7 @@ def test_a_chip_that_resets_itself_is_a_stall_however_long_it_lasts():
         (lambda pico: setattr(pico, "miso_broken", True), "ID reads 0x00"),
         (lambda pico: setattr(pico.chips[0], "identity", 0x3C), "not an 8-channel ADS1299"),
         (lambda pico: setattr(pico.chips[0], "clock_hz", 4_096_000), r"about \d+ samples/s, not 500"),
-        (lambda pico: setattr(pico.pins[20], "shows_ready", None), "Check the DRDY wire"),
+        (lambda pico: setattr(pico, "silent", True), "Check the DRDY wire"),
     ],
 )
 def test_a_chip_that_fails_its_check_is_refused_with_the_outputs_driven_low(damage, message):
@@ -192,7 +210,17 @@ def test_a_chip_that_fails_its_check_is_refused_with_the_outputs_driven_low(dama
     with pytest.raises(OSError, match=message):
         bench.open()
     assert bench.pico.pins[2].is_driven and not bench.pico.edges
-    assert bench.pico.pins[20].handler is None
+    assert bench.pico.capture is None and bench.pico.now_ns < 5000 * MS
+
+
+@pytest.mark.parametrize("charged_ms", [0, 990, 3500])
+def test_chips_are_left_alone_for_a_second_and_then_tried_until_vcap1_has_charged(charged_ms):
+    bench = Bench(description(NAMES[:9]), settings(NAMES[:9]))
+    for chip in bench.pico.chips:
+        chip.charged_ns = charged_ms * MS
+    bench.open()
+    assert 0 < bench.pico.now_ns / MS - max(charged_ms, 1000) < 600
+    assert not np.isnan(bench.run(50)).any()
 
 
 @pytest.mark.parametrize("clock_hz", [1_996_800, 2_099_200])
@@ -203,7 +231,19 @@ def test_the_oscillators_tolerance_and_another_revision_are_accepted(clock_hz):
     assert not np.isnan(bench.open().run(500)).any()
 
 
-def test_sampling_can_be_stopped_straight_after_an_interrupt():
+@pytest.mark.parametrize("clock_hz", [1_996_800, 2_048_000, 2_099_200])
+def test_the_sample_clock_follows_the_converters_own(clock_hz):
+    bench = Bench()
+    bench.pico.chips[0].clock_hz = clock_hz
+    frame = len(bench.open().run(300)) + 400
+    period_us = 2000 * 2_048_000 / clock_hz
+    due_us = bench.pico.signal_start_ns / 1000 + (frame + 25.5) * period_us
+    clock = bench.front_end.clock
+    assert clock.ticks_at(frame, 51_000) == pytest.approx(due_us, abs=100)
+    assert clock.frame_at(round(due_us)) == frame + 25 and clock.after_us == pytest.approx(1000, abs=100)
+
+
+def test_sampling_can_be_stopped_straight_after_a_frame():
     bench = Bench().open()
     bench.drain()
     bench.pico.run_ns(bench.pico.chips[0].next_ready_ns - bench.pico.now_ns)
@@ -214,7 +254,7 @@ def test_sampling_can_be_stopped_straight_after_an_interrupt():
 def test_the_drivers_can_be_opened_again_and_again():
     bench = Bench(description(NAMES[:9], {"A1": 2}), settings(NAMES[:9], sites=["A1"]))
     for _ in range(4):
-        assert len(bench.open().run(10)) == pytest.approx(102, abs=1)
+        assert len(bench.open().run(10)) == pytest.approx(32, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -226,7 +266,7 @@ def test_the_picos_own_converter(rate_hz, system_hz):
     wired = description(NAMES[:3], type="adc", pins=[28, 26, 27], amplifier_gain=1000)
     bench = Bench(wired, settings(["A3", "A1"], rate_hz, uv_per_count=0.5), signals, system_hz=system_hz)
     frames = bench.open().run(1000)
-    assert len(frames) == pytest.approx(rate_hz, abs=1)
+    assert len(frames) == pytest.approx(1.06 * rate_hz, abs=1)
     amplitudes_uv = np.abs(np.fft.rfft(frames[:rate_hz], axis=0))[8] / rate_hz
     assert amplitudes_uv == pytest.approx([900, 200], rel=0.02)
     bench.front_end.stop()

@@ -51,11 +51,11 @@ def next_frame(bench):
     st.sampled_from([125_000_000, 150_000_000]),
     st.sampled_from([{}, OPTIONAL]),
 )
-def test_bursts_keep_their_timing_while_interrupts_are_off(rate_hz, width_us, pulses, system_hz, optional):
+def test_bursts_keep_their_timing_with_no_help_from_python(rate_hz, width_us, pulses, system_hz, optional):
     bench = stimulator(optional=optional, system_hz=system_hz)
     period_us = round(1e6 / rate_hz)
     assert bench.trigger.fire(period_us, width_us, pulses) and bench.trigger.busy()
-    bench.pico.run_without_interrupts_ns((pulses * period_us + 20) * 1000)
+    bench.pico.run_ns((pulses * period_us + 20) * 1000)
     first = edges_us(bench, 2)
     assert np.array_equal(first, edges_us(bench, 5))
     assert first - first[0, 0] == pytest.approx(np.arange(pulses)[:, None] * period_us + [0, width_us])
@@ -149,7 +149,7 @@ def test_a_pulse_is_refused_outside_a_train_too_late_too_early_or_as_one_too_man
 def stop_by_inhibit(bench):
     """With no help from Python, and for just 2 us."""
     bench.pico.ground(INHIBIT, False)
-    bench.pico.run_without_interrupts_ns(2000)
+    bench.pico.run_ns(2000)
     bench.pico.ground(INHIBIT, True)
 
 
@@ -163,7 +163,7 @@ def test_stopping_at_any_microsecond_is_counted_exactly_and_the_next_burst_is_wh
         bench.pico.run_ns(elapsed_ns)
         stopped_us = now_us(bench)
         stop(bench)
-        bench.pico.run_without_interrupts_ns(MS)
+        bench.pico.run_ns(MS)
         assert all(np.all(edges_us(bench, pin) <= stopped_us + 10) for pin in (2, 5, BLANKING))
         assert not bench.trigger.busy() and bench.trigger.pulses_sent() == len(edges_us(bench, 2))
         counts.add(bench.trigger.pulses_sent())

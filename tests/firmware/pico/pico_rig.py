@@ -206,6 +206,7 @@ class Rig:
         )
         self.modules = {
             "rp2": pico.rp2,
+            "phasestim_firmware.frontend.capture": Module(Capture=pico.new_capture),
             "sys": Module(sys, implementation=implementation, platform="rp2", stdin=Input()),
             "micropython": Module(micropython, kbd_intr=self._set_interrupt_character),
             "time": Module(
@@ -218,7 +219,6 @@ class Rig:
             "machine": Module(
                 Pin=pico.Pin,
                 SPI=pico.SPI,
-                ADC=pico.ADC,
                 disable_irq=pico.disable_irq,
                 enable_irq=pico.enable_irq,
                 WDT=self.watchdog.start,
@@ -250,8 +250,8 @@ class Rig:
         self.watchdog.enabled = False
         self.interrupt_character = 3
         self.pico.rp2.reset()
+        self.pico.capture = None
         for pin in self.pico.pins:
-            pin.handler = None
             pin.init(pin.IN, pin.PULL_DOWN)
         self.after_reset()
 

@@ -1,4 +1,4 @@
-"""The installer against MicroPython's own raw REPL, and the interrupt's viper code as Thumb instructions."""
+"""The installer against MicroPython's own raw REPL, and the ring's conversion as Thumb instructions."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import pytest
 
 from phasestim.board.client import ask_for_repl
 from phasestim.board.install import install_firmware
+from phasestim.core.module import intake
 from phasestim.toolchain.programs import ARM_GCC, QEMU, missing
 from phasestim.virtual.qemu import qemu_command
 from tests.bench.drivers import NAMES, description, settings
@@ -29,9 +30,10 @@ def test_the_installed_ring_computes_on_a_cortex_m_what_it_does_under_cpython(tm
         assert ask_for_repl(port, 30)
         with raw_repl(port) as repl:
             repl.exec(Path(ring_script.__file__).read_text())
+            repl.exec("from phasestim_core import intake")
             for case in CASES:
                 repl.exec(f"wired, plan = {case!r}")
-                expected = ring_script.outcome(*case, 450)
-                assert repl.eval("outcome(wired, plan, 450)") == expected
+                expected = ring_script.outcome(intake, *case, 700)
+                assert repl.eval("outcome(intake, wired, plan, 700)") == expected
                 lost, _, _, faults, _, _, _ = zip(*expected, strict=True)
                 assert max(lost) > 50 and any(faults)
