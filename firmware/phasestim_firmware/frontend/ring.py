@@ -42,9 +42,9 @@ class RingFrontEnd(FrontEnd):
         self._frame_bytes = TIME_BYTES + (CHIP_BYTES * len(sensed) or _ADC_INPUT_BYTES * len(wiring.inputs))
         self._ring = _new_ring(self._frame_bytes, wiring.rate_hz)
         self._state = _new_state(wiring, sensed, self._frame_bytes, len(self._ring))
-        # The ADS1299's third-order sinc filter delays the signal by one and a half periods.
-        self.delay_us = 1_500_000 // wiring.rate_hz if sensed else 0
-        self.clock = SampleClock(wiring.rate_hz, self.delay_us, self._state)
+        delay_half_periods = 3 if sensed else 0  # the ADS1299's third-order sinc filter
+        self.delay_us = delay_half_periods * 500_000 // wiring.rate_hz
+        self.clock = SampleClock(wiring.rate_hz, delay_half_periods, self._state)
         self._capture = parts.new_capture(wiring, self._ring)
         self._channel = self._capture.channel
 

@@ -239,8 +239,8 @@ def test_the_sample_clock_follows_the_converters_own(clock_hz):
     period_us = 2000 * 2_048_000 / clock_hz
     due_us = bench.pico.signal_start_ns / 1000 + (frame + 25.5) * period_us
     clock = bench.front_end.clock
-    assert clock.ticks_at(frame, 51_000) == pytest.approx(due_us, abs=100)
-    assert clock.frame_at(round(due_us)) == frame + 25 and clock.after_us == pytest.approx(1000, abs=100)
+    assert clock.ticks_at(frame, 51_000) == pytest.approx(due_us, abs=60)
+    assert clock.frame_at(round(due_us)) == frame + 25 and clock.after_us == pytest.approx(1000, abs=60)
 
 
 def test_sampling_can_be_stopped_straight_after_a_frame():
