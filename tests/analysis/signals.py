@@ -90,3 +90,23 @@ SHAPES = {
         np.exp(-((turns / 0.05) ** 2)) - 0.5 * np.exp(-(((turns - 0.25) / 0.13) ** 2))
     ),
 }
+
+
+def spreading(seed, sizes, stay_s=15, channels=12, size=2.0, band=(14, 29), rate_hz=128):
+    """The first `sizes[turn]` channels share a rhythm in each turn. The middle third is the seizure."""
+    samples = background(seed, channels, stay_s * len(sizes), rate_hz)
+    source = narrowband(np.random.default_rng([seed, 1]), samples.shape[1], rate_hz, *band)
+    samples += size * source * (np.arange(channels)[:, None] < np.repeat(sizes, stay_s * rate_hz))
+    third_s = stay_s * len(sizes) / 3
+    return marked(samples, rate_hz, third_s, 2 * third_s)
+
+
+def louder(seed, band=None, gain=1.3, last_s=10, rate_hz=200, onset_s=130, channels=6, shared=0.0):
+    """In the last moments before onset all channels get louder or, in `band`, each a rhythm of its own."""
+    samples, rng = background(seed, channels, onset_s + 1, rate_hz, shared), np.random.default_rng([seed, 1])
+    late = np.s_[(onset_s - last_s) * rate_hz :]
+    for row in samples:
+        row[late] += (
+            gain * narrowband(rng, len(row), rate_hz, *band)[late] if band else (gain - 1) * row[late]
+        )
+    return marked(samples, rate_hz, onset_s)

@@ -1,6 +1,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 
 from phasestim.analysis.directed.analysis import analyze_directed
@@ -9,7 +10,7 @@ from phasestim.analysis.directed.settings import DirectedSettings
 from phasestim.analysis.states.settings import StatesSettings
 from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.errors import InputError
-from phasestim.recording import from_array, write_edf
+from phasestim.recording import from_array, read_recording, write_edf
 from tests.analysis.signals import coupling, spiking
 
 # Names that a plot, a spreadsheet or a legend would take for instructions.
@@ -118,11 +119,11 @@ def test_real_recordings_are_analysed(cli, real_data, name, path):
     assert len(result["seizures"]) == 1 and not result["skipped"]
 
 
-def test_the_four_intracranial_seizures_agree_on_their_heaviest_edge(real_data):
-    result = analyze_directed(
-        sorted((real_data / "recordings/ecog76").glob("*.edf")), DirectedSettings(before_s=1, most_sets=1)
-    )
-    assert (
-        len({(seizure.after.edges[0].source, seizure.after.edges[0].target) for seizure in result.seizures})
-        == 1
-    )
+@pytest.mark.filterwarnings("ignore:.*do not agree")
+def test_negating_real_channels_changes_no_edge(real_data):
+    recordings = [read_recording(real_data / f"recordings/dog/sz{number}.edf") for number in (1, 2)]
+    signs = np.random.default_rng(0).choice([-1, 1], (16, 1))
+    turned = [from_array(r.read() * signs, r.sampling_rate_hz, r.channels, r.seizures) for r in recordings]
+    settings = DirectedSettings(before_s=5, surrogates=30, most_sets=1)
+    first, second = (analyze_directed(each, settings).pooled for each in (recordings, turned))
+    assert first.edges and (first.edges, first.focus) == (second.edges, second.focus)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, get_args
 
 from phasestim.errors import InputError
 
@@ -54,6 +54,13 @@ def check_ranges(settings: object, **ranges: tuple[float, float]) -> None:
         value = getattr(settings, name)
         if value is not None and not lowest <= value <= highest:
             raise InputError(f"{option_label(name)} must be from {lowest:g} to {highest:g}, not {value}.")
+
+
+def check_choices(settings: object, **kinds: object) -> None:
+    """Refuse a setting that is none of its `Literal` type's values."""
+    for name, kind in kinds.items():
+        if (value := getattr(settings, name)) not in (choices := get_args(kind)):
+            raise InputError(f"{option_label(name)} must be {' or '.join(choices)}, not {value!r}.")
 
 
 def check_counts(settings: object, **ranges: tuple[float, float]) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from phasestim.analysis.settings import FrequencyBand
 from phasestim.analysis.trend.analysis import analyze_trend
@@ -11,7 +12,7 @@ from phasestim.analysis.trend.search import best_choice, by_channel, margins, ne
 from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.errors import InputError, PhasestimWarning
 from phasestim.recording import from_source
-from tests.analysis.signals import background, coupling, marked, narrowband
+from tests.analysis.signals import background, coupling, louder, marked, narrowband
 
 GAMMA = TrendSettings(bands=(FrequencyBand("gamma", 30, 80),), surrogates=19, components=0)
 COUPLED = {"ch1", "ch2", "ch4", "ch6"}
@@ -59,7 +60,7 @@ def test_a_planted_rise_is_found_in_its_band_with_its_length_and_channels():
     assert {("gamma", "correlation", "rise"), ("gamma", "mpc", "rise")} <= significant(seizure)
     assert not any(direction == "fall" or band == "ripple" for band, _, direction in significant(seizure))
     for trend in seizure.trends[4], seizure.trends[6]:
-        # A curve with an uncoupled channel can rise too: by chance, or for correlation with power.
+        # A curve with an uncoupled channel can rise too: by chance.
         assert trend.best_channel in COUPLED and {trend.best_channel, *trend.partners} >= COUPLED
         assert trend.segment_s == pytest.approx(8, rel=0.3) and trend.p_value < 0.01
         assert np.isnan(trend.curves[seizure.channels.index(trend.best_channel)]).all()
@@ -74,6 +75,32 @@ def test_a_planted_fall_is_the_mirror_image():
     seizure = only(coupling(0, [0, 1, 3, 5], 8, falling=True), replace(GAMMA, segment_s=7))
     assert significant(seizure) == {("gamma", "correlation", "fall"), ("gamma", "mpc", "fall")}
     assert seizure.segments_tried_s == (7,)
+
+
+def test_louder_noise_is_a_trend_only_as_published():
+    recording = louder(0, gain=3, onset_s=60, last_s=5)
+    seizure, published = only(recording), only(recording, replace(GAMMA, rule="published"))
+    assert not significant(seizure) and seizure.p_value > 0.05
+    assert ("gamma", "correlation", "rise") in significant(published)
+    assert np.nanmax(seizure.trends[0].curves) < 1 < np.nanmax(published.trends[0].curves)
+
+
+def test_correlation_is_pearsons_in_each_window():
+    samples = background(0, 2, 21, 200, shared=1)
+    samples[:, 2000:] *= 5
+    seizure = only(marked(samples, 200, 20), replace(GAMMA, point_s=0.01))
+    filtered = signal.sosfiltfilt(signal.butter(2, (30, 80), "bandpass", fs=200, output="sos"), samples)
+    for end_s in (5, 15):
+        expected = np.corrcoef(filtered[:, 200 * (end_s - 1) : 200 * end_s])[0, 1]
+        found = np.nanmax(seizure.trends[0].curves[:, np.abs(seizure.times_s - end_s).argmin()])
+        assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_unrelated_rhythms_that_grow_raise_the_curves_and_are_no_trend():
+    seizure = only(louder(0, band=(38, 42), gain=1.5))
+    rise = seizure.trends[2]
+    assert (rise.measure, rise.meets_criterion, rise.p_value, rise.keeps_lags) == ("mpc", True, 0.05, False)
+    assert not significant(seizure) and seizure.p_value == 1
 
 
 def test_too_few_rising_curves_are_no_trend():

@@ -1,10 +1,15 @@
 """The settings of the directed analysis. Light, so that the command line can show them."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
-from phasestim.analysis.settings import LONGEST_PERIOD_S, check_counts, check_ranges, check_test, option_label
-from phasestim.errors import InputError
+from phasestim.analysis.settings import (
+    LONGEST_PERIOD_S,
+    check_choices,
+    check_counts,
+    check_ranges,
+    check_test,
+)
 
 LagRule = Literal["local", "global"]
 EdgeRule = Literal["tested", "published"]
@@ -48,8 +53,4 @@ class DirectedSettings:
         check_ranges(self, shift_s=period, min_lag_ms=(0, 2000))
         check_counts(self, most_sets=(1, 10_000))
         check_test(self)
-        for name, kind in (("lag_rule", LagRule), ("edge_rule", EdgeRule), ("polarity", Polarity)):
-            if getattr(self, name) not in (choices := get_args(kind)):
-                raise InputError(
-                    f"{option_label(name)} must be {' or '.join(choices)}, not {getattr(self, name)!r}."
-                )
+        check_choices(self, lag_rule=LagRule, edge_rule=EdgeRule, polarity=Polarity)

@@ -89,9 +89,10 @@ def _analyze_episode(episode: Episode, settings: TrendSettings, progress: Progre
         del analytic  # Or two bands would be held at once.
     observed = np.array([found.observed for found in scores]).ravel()
     null = np.stack([found.same_spectra for found in scores], axis=1).reshape(settings.surrogates, -1)
-    family = np.where([trend.meets_criterion for trend in trends], family_p_values(observed, null), np.inf)
+    counted = [each.meets_criterion and (each.keeps_lags or settings.rule == "published") for each in trends]
+    family = np.where(counted, family_p_values(observed, null), np.inf)
     strongest = trends[np.lexsort((-observed, family))[0]]
-    wants_sources = strongest.meets_criterion and settings.components > 1
+    wants_sources = any(counted) and settings.components > 1
     onset_s = episode.onset_s or 0.0
     return SeizureTrends(
         recording=episode.recording.name,

@@ -7,6 +7,7 @@ import numpy as np
 
 from phasestim.analysis.periods import Unusable
 from phasestim.analysis.settings import FrequencyBand
+from phasestim.analysis.trend.lags import lasting_change
 from phasestim.analysis.trend.search import (
     DIRECTIONS,
     best_choice,
@@ -21,6 +22,8 @@ from phasestim.dsp.phase import all_pairs, sliding_correlation, sliding_mpc
 from phasestim.dsp.surrogates import p_value
 
 __all__ = ["Trend"]
+
+_LASTING_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,11 @@ class Trend:
     p_shuffled: float | None
     """For MPC, against surrogates in which one channel's phases are shuffled."""
     significant: bool
-    """The criterion is met, and `p_value` is within the level."""
+    """The criterion is met, `p_value` is within the level and, unless as published, it `keeps_lags`."""
     curves: np.ndarray = field(repr=False)
     """(channel, point): the best channel's curve with each channel, NaN with itself."""
+    keeps_lags: bool = True
+    """The change holds over the last segment: it is not the chance level of rhythms that come or go."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Layout:
     point: int
     point_count: int
     lengths: list[int]
+    follows_power: bool
 
     @property
     def point_s(self) -> float:
@@ -64,7 +70,13 @@ class Layout:
         """Return (pair, point) in windows slid by one sample."""
         pairs = all_pairs(len(analytic))
         if measure == "correlation":
-            return sliding_correlation(analytic.real, pairs, self.window, self.point)
+            curves = sliding_correlation(analytic.real, pairs, self.window, self.point)
+            if not self.follows_power:
+                selves = np.repeat(np.arange(len(analytic)), 2)
+                sizes = np.sqrt(sliding_correlation(analytic.real, selves, self.window, self.point)) + 1e-15
+                for curve, (a, b) in zip(curves, pairs, strict=True):
+                    curve /= sizes[a] * sizes[b]
+            return curves
         phasors = np.empty_like(analytic)
         for row, values in zip(phasors, analytic, strict=True):
             np.divide(values, np.abs(values) + np.finfo(np.float32).tiny, out=row)
@@ -76,7 +88,7 @@ class Layout:
         coarse = coarse_band(analytic, self.rate_hz, high_hz, self.window / self.rate_hz)
         lengths_s = [length * self.point_s for length in self.lengths]
         rng = np.random.default_rng(settings.seed)
-        return search_scores(coarse, lengths_s, settings.share, settings.surrogates, rng, step_done)
+        return search_scores(coarse, lengths_s, settings, rng, step_done)
 
 
 def lay_out(sample_count: int, rate_hz: float, settings: TrendSettings) -> Layout:
@@ -91,7 +103,8 @@ def lay_out(sample_count: int, rate_hz: float, settings: TrendSettings) -> Layou
             f"{shortest * point_s:.4g} s needs {(needed * point + window) / rate_hz:.1f} s. {advice}"
         )
     searched = segment_lengths(point_count, point_s, shortest, round(2 * settings.window_s / point_s))
-    return Layout(rate_hz, window, point, point_count, [shortest] if settings.segment_s else searched)
+    lengths = [shortest] if settings.segment_s else searched
+    return Layout(rate_hz, window, point, point_count, lengths, settings.rule == "published")
 
 
 def band_trends(
@@ -114,6 +127,10 @@ def band_trends(
             partners = np.flatnonzero(found[length, best] > 0).tolist()
             share = len(partners) / (size - 1)
             own_curves = np.insert(curves[(pairs == best).any(axis=1)], best, np.nan, axis=0)
+            segment = layout.lengths[length] * layout.point
+            change = lasting_change(analytic, best, partners, measure, segment, layout.window)
+            keeps_lags = (change if DIRECTIONS[way] == "rise" else -change) >= _LASTING_ERRORS
+            counts = share >= settings.share and (keeps_lags or settings.rule == "published")
             trend = Trend(
                 band=band,
                 measure=measure,
@@ -125,8 +142,9 @@ def band_trends(
                 meets_criterion=share >= settings.share,
                 p_value=measure_p_values[way],
                 p_shuffled=p_shuffled[way] if measure == "mpc" else None,
-                significant=share >= settings.share and measure_p_values[way] <= settings.level,
+                significant=counts and measure_p_values[way] <= settings.level,
                 curves=own_curves.astype(np.float32),
+                keeps_lags=keeps_lags,
             )
             trends.append(trend)
     return trends

@@ -1,15 +1,19 @@
 """The settings of the trend analysis. Light, so that the command line can show them."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from phasestim.analysis.settings import (
     LONGEST_PERIOD_S,
     FrequencyBand,
     check_bands,
+    check_choices,
     check_counts,
     check_ranges,
     check_test,
 )
+
+TrendRule = Literal["synchrony", "published"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +35,8 @@ class TrendSettings:
     """The last segment's length. None searches for it."""
     share: float = 0.5
     """The part of the best channel's curves that must rise."""
+    rule: TrendRule = "synchrony"
+    """With "published", correlation follows power too, and a trend need not keep its lags."""
     components: int = 20
     """The most ICA components; 0 skips that step."""
     surrogates: int = 100
@@ -39,6 +45,7 @@ class TrendSettings:
 
     def __post_init__(self) -> None:
         check_bands(self.bands)
+        check_choices(self, rule=TrendRule)
         check_ranges(self, before_s=(1, LONGEST_PERIOD_S), window_s=(0.2, 60), share=(0.01, 1))
         check_ranges(self, point_s=(0.01, self.window_s), segment_s=(self.window_s / 2, LONGEST_PERIOD_S))
         check_counts(self, components=(0, 64))

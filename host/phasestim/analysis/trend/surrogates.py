@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from phasestim.analysis.trend.search import by_channel, channel_scores, margins
+from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.dsp.phase import mean_phasor_products
 from phasestim.dsp.surrogates import random_phases
 
@@ -58,8 +59,7 @@ def coarse_band(analytic: np.ndarray, rate_hz: float, high_hz: float, window_s: 
 def search_scores(
     band: CoarseBand,
     lengths_s: Sequence[float],
-    share: float,
-    surrogates: int,
+    settings: TrendSettings,
     rng: np.random.Generator,
     step_done: Callable[[], None],
 ) -> Scores:
@@ -75,20 +75,24 @@ def search_scores(
         return signal.reshape(size, band.hop_count, -1).swapaxes(0, 1)
 
     def best(channel_margins: np.ndarray) -> np.ndarray:
-        return channel_scores(channel_margins, share).max(axis=(1, 2))
+        return channel_scores(channel_margins, settings.share).max(axis=(1, 2))
 
     def both_measures(hops: np.ndarray) -> list[np.ndarray]:
         """Score correlation, turn `hops` into unit phasors in place, and score MPC."""
-        shared = mean_phasor_products(hops).real[:, a, b]
+        products = mean_phasor_products(hops).real
+        shared = _windows(products[:, a, b])
+        if settings.rule != "published":
+            sizes = np.sqrt(_windows(products.diagonal(axis1=1, axis2=2))) + 1e-15
+            shared /= sizes[a] * sizes[b]
         hops *= 1 / (np.abs(hops) + np.finfo(np.float32).tiny)
-        locked = mean_phasor_products(hops)[:, a, b]
-        return [best(by_channel(margins(_windows(products), lengths), size)) for products in (shared, locked)]
+        locked = _windows(mean_phasor_products(hops)[:, a, b])
+        return [best(by_channel(margins(curves, lengths), size)) for curves in (shared, locked)]
 
     real = in_hops(band.spectrum.copy())
     observed = both_measures(real)
     conjugate = np.conjugate(real, out=real).swapaxes(1, 2)
     same_spectra, shuffled = [], []
-    for _ in range(surrogates):
+    for _ in range(settings.surrogates):
         surrogate = in_hops(random_phases(band.spectrum, rng))
         same_spectra.append(both_measures(surrogate))
         # A surrogate channel is a real one with new phases, so it also serves against the real others.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from phasestim.analysis.settings import FrequencyBand
-from phasestim.analysis.trend.settings import TrendSettings
+from phasestim.analysis.trend.settings import TrendRule, TrendSettings
 from phasestim.cli.analyze.group import (
     BandsOption,
     LevelOption,
@@ -50,6 +50,9 @@ def _trend(
     share: Annotated[
         float, typer.Option(metavar="PART", help="The part of the best channel's curves that must rise.")
     ] = _DEFAULT.share,
+    rule: Annotated[
+        TrendRule, typer.Option(help="Judge by synchrony alone, or as published, where power counts too.")
+    ] = _DEFAULT.rule,
     components: Annotated[
         int, typer.Option(metavar="N", help="The most ICA components; 0 skips the sources.")
     ] = _DEFAULT.components,
@@ -69,6 +72,7 @@ def _trend(
         point_s=point_s,
         segment_s=segment_s,
         share=share,
+        rule=rule,
         components=components,
         surrogates=surrogates,
         level=level,
@@ -92,10 +96,15 @@ def _summary(result: "TrendAnalysis") -> str:
 
     level = result.settings.level
     lines = [
-        "Where the criterion is met: the best channel, its share of curves and the last segment.",
-        f"Chance often meets it. * marks p <= {level:g} against surrogates with the same spectra.",
-        "Those are steady, so a blink or a burst just before onset passes too: look at the figure.",
+        "Each pair of channels has a curve of correlation, and one of MPC (mean phase coherence, 0 to 1).",
+        "A curve rises, or falls, if its last segment before onset lies beyond all earlier ones as long.",
+        "A cell gives the channel with most such curves, their share, and that segment; - is too few.",
+        "p: how often steady signals of the same spectra match it; shuffled: with a channel's phases random.",
+        "lags wander: the change does not hold over the segment, as when unrelated rhythms come or go.",
+        f"* marks a trend, at p <= {level:g}. So is a blink that channels share: look at the figure.",
     ]
+    if result.settings.rule == "published":
+        lines.append("As published, correlation here also follows power, and can exceed 1.")
     for number, seizure in enumerate(result.seizures, 1):
         name = episode_name(seizure.recording, seizure.onset_s)
         lines += ["", f"{number}. {name}, and the {seizure.before_s:.0f} s before it", *seizure.notes]
@@ -118,8 +127,9 @@ def _cell(trend: "Trend") -> str:
     if not trend.meets_criterion:
         return "-"
     shuffled = "" if trend.p_shuffled is None else f" (shuffled {trend.p_shuffled:.2f})"
+    wander = "" if trend.keeps_lags else ", lags wander"
     found = f"{trend.best_channel} {trend.share:.0%} {trend.segment_s:.1f} s"
-    return f"{found}, p {trend.p_value:.2f}{'*' * trend.significant}{shuffled}"
+    return f"{found}, p {trend.p_value:.2f}{'*' * trend.significant}{shuffled}{wander}"
 
 
 def _describe_sources(sources: "Sources") -> str:
@@ -127,6 +137,8 @@ def _describe_sources(sources: "Sources") -> str:
     if not sources.pairs:
         return f"{head}: no pair of independent components shows it."
     first, second = (sources.components[number - 1] for number in sources.pairs[0].components)
-    named = [f"IC{c.number} (on {listed(c.channels)}; power x{c.power_ratio:.1f})" for c in (first, second)]
-    doubt = "" if sources.converged else " FastICA did not converge."
+    named = [
+        f"component {c.number} (on {listed(c.channels)}; power x{c.power_ratio:.1f})" for c in (first, second)
+    ]
+    doubt = "" if sources.converged else " The search for independent components did not converge."
     return f"{head}: {' with '.join(named)}, p = {sources.p_value:.2g}.{doubt}"

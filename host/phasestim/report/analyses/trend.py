@@ -25,6 +25,7 @@ _CELL_FIELDS = (
     "p_value",
     "p_shuffled",
     "significant",
+    "keeps_lags",
 )
 _MEASURE_NAMES = {"correlation": "correlation", "mpc": "MPC"}
 _DRAWN_POINTS = 600
@@ -92,11 +93,15 @@ def _draw_trend(axes: Axes, seizure: SeizureTrends, trend: Trend) -> None:
     )
     axes.set_title(
         f"{style.plain(trend.band.name)}: {len(trend.partners)} of {len(seizure.channels) - 1} curves of "
-        f"{style.plain(trend.best_channel, 16)} {trend.direction}, p = {trend.p_value:.2g}",
+        f"{style.plain(trend.best_channel, 16)} {trend.direction}, p = {trend.p_value:.2g}"
+        + ("; lags wander" if trend.meets_criterion and not trend.keeps_lags else ""),
         fontsize=10,
         fontweight="bold" if trend.significant else "normal",
     )
-    axes.set_ylabel(_MEASURE_NAMES[trend.measure])
+    name = _MEASURE_NAMES[trend.measure]
+    axes.set_ylabel(
+        f"{name} \N{MULTIPLICATION SIGN} relative power" if np.nanmax(trend.curves) > 1.001 else name
+    )
 
 
 def _draw_sources(curves: Axes, loadings: Axes, seizure: SeizureTrends, sources: Sources) -> None:
