@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
@@ -12,7 +13,7 @@ from phasestim.analysis.states.clusters import change_rate_hz, ward_states
 from phasestim.analysis.states.settings import StatesSettings
 from phasestim.errors import InputError, PhasestimWarning
 from phasestim.recording import from_array, from_source
-from tests.analysis.signals import background, marked, switching
+from tests.analysis.signals import background, marked, spreading, switching
 
 BETA = StatesSettings(bands=(FrequencyBand("beta", 13, 30),))
 A, B, C = range(3), range(3, 6), range(6, 9)
@@ -31,6 +32,23 @@ def test_three_planted_states_and_their_changes_are_recovered():
     assert band.states.count == 3 and band.states.separation > 0.5
     assert (band.states.labels == truth)[clear].all()
     assert band.change_rates_hz == pytest.approx({"before": 0, "during": 3 / 19, "after": 1 / 19})
+
+
+@pytest.mark.parametrize("sizes", [[0, 6, 12], [0, 4, 8, 12, 4], [0, 3, 6, 9, 12, 0]])
+def test_states_of_spreading_synchrony_are_counted_and_placed(sizes):
+    seizure, band = beta_of(spreading(1, sizes))
+    truth = np.array([sizes.index(size) + 1 for size in sizes])[(seizure.times_s // 15).astype(int)]
+    assert band.states.count == len(set(sizes))
+    assert np.mean(band.states.labels == truth) > 0.95
+
+
+@pytest.mark.parametrize(("channels", "shared"), [(2, 1), (8, 0), (8, 2), (24, 1)])
+def test_steady_noise_is_one_state_except_by_the_published_cut(channels, shared):
+    recording = marked(background(2, channels, 60, 100, shared), 100, 20, 40)
+    for band in analyze_states(recording).seizures[0].bands:
+        assert (band.states.count, band.change_rates_hz["during"]) == (1, 0)
+    (published,) = analyze_states(recording, replace(BETA, rule="published")).seizures[0].bands
+    assert published.states.count == published.states.published_count > 1
 
 
 def test_degrees_agree_with_scipy():

@@ -17,7 +17,7 @@ from phasestim.analysis.periods import (
 )
 from phasestim.analysis.rank_tests import RankTest, rank_test
 from phasestim.analysis.settings import FrequencyBand
-from phasestim.analysis.states.clusters import States, change_rate_hz, ward_states
+from phasestim.analysis.states.clusters import States, change_rate_hz, find_states
 from phasestim.analysis.states.networks import networks, whole_windows
 from phasestim.analysis.states.settings import StatesSettings
 from phasestim.support.progress import Progress, no_progress
@@ -47,6 +47,7 @@ _FORMAT = 1
 _PAPER_RATE_HZ = 500
 _FEWEST_WINDOWS = 8
 _MOST_WINDOWS = 15_000  # Clustering holds all their distances: 0.9 GB.
+_MOST_PAIR_VALUES = 50_000_000
 _LEAST_COVER = 0.25
 
 
@@ -162,16 +163,26 @@ def _analyze_episode(episode: Episode, settings: StatesSettings, progress: Progr
     periods = {name: windows_in(span) for name, span in PERIODS.items()}
     degrees = np.full((len(bands), len(starts), size), np.nan)
     sums = np.zeros((len(bands), len(STAGES), size, size))
+    # A few channels that join hardly move the noisy degrees, so states are told by the pairs, if they fit.
+    is_lasting, (a, b) = settings.rule == "lasting", np.triu_indices(size, 1)
+    keeps_pairs = is_lasting and len(bands) * len(starts) * len(a) <= _MOST_PAIR_VALUES
+    pair_mpc = np.zeros((len(bands), len(starts), len(a) * keeps_pairs), np.float32)
     for index, indices, mpc in networks(recording, bands, starts, window, hop):
         progress(episode.name, int(indices[0]) * len(bands) + index * len(indices), len(starts) * len(bands))
         degrees[index, indices] = mpc.sum(axis=2, dtype=float)
+        if keeps_pairs:
+            pair_mpc[index, indices] = mpc[:, a, b]
         sums[index] += np.tensordot(stages[:, indices].astype(np.float32), mpc, 1)
     if not np.nanmax(degrees):
         raise Unusable("fewer than 2 channels carry a signal")
     stage_mpc = sums / np.where(stages.any(axis=1), stages.sum(axis=1), np.nan)[:, None, None]
 
-    def describe(band: FrequencyBand, own_degrees: np.ndarray, own_mpc: np.ndarray) -> BandStates:
-        states = ward_states(own_degrees, settings.state_count)
+    def describe(
+        band: FrequencyBand, own_degrees: np.ndarray, own_mpc: np.ndarray, own_networks: np.ndarray
+    ) -> BandStates:
+        states = find_states(
+            own_degrees, settings.state_count, own_networks if is_lasting else None, window / hop
+        )
         return BandStates(
             band=band,
             mean_degree=float(np.nanmean(own_degrees)),
@@ -196,7 +207,7 @@ def _analyze_episode(episode: Episode, settings: StatesSettings, progress: Progr
         offset_s=episode.offset_s,
         end_marked=episode.end_marked,
         channels=recording.channels,
-        bands=tuple(map(describe, bands, degrees, stage_mpc)),
+        bands=tuple(map(describe, bands, degrees, stage_mpc, pair_mpc if keeps_pairs else degrees)),
         notes=(*episode.end_notes, *cover_notes, *band_notes),
         times_s=(starts + window / 2) / rate_hz,
     )

@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from phasestim.analysis.settings import (
     FrequencyBand,
     check_bands,
+    check_choices,
     check_counts,
     check_ranges,
 )
+
+StateRule = Literal["lasting", "published"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +29,14 @@ class StatesSettings:
     window_s: float = 1.0
     hop_s: float = 0.5
     state_count: int | None = None
-    """None cuts the tree at the largest second difference of its merge distances."""
+    """Cut Ward's tree into this many states. None lets the `rule` find them."""
+    rule: StateRule = "lasting"
+    """Distinct networks that last, or Ward's tree cut at the largest second difference of its merges."""
     level: float = 0.05
     seed: int = 0
 
     def __post_init__(self) -> None:
         check_bands(self.bands)
+        check_choices(self, rule=StateRule)
         check_ranges(self, window_s=(0.1, 60), hop_s=(0.02, 60), level=(0.0001, 0.5))
         check_counts(self, state_count=(2, 50), seed=(0, math.inf))

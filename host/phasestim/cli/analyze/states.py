@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from phasestim.analysis.settings import FrequencyBand
-from phasestim.analysis.states.settings import StatesSettings
+from phasestim.analysis.states.settings import StateRule, StatesSettings
 from phasestim.cli.analyze.group import (
     BandsOption,
     LevelOption,
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     from phasestim.analysis.states.analysis import BandStates, StatesAnalysis
 
 _DEFAULT = StatesSettings()
+_TERMS = """\
+all to post: the mean degree, which is a channel's phase coherence (0 to 1) summed over all other channels.
+S1 to S4 are the seizure's quarters; pre and post are as long.
+states: how many distinct networks were found. separation: how far apart they lie, up to 1 (the silhouette).
+before, during, after: changes of state per second."""
 
 
 def register_analysis(group: typer.Typer) -> None:
@@ -39,8 +44,12 @@ def _states(
     window_s: WindowOption = _DEFAULT.window_s,
     hop_s: Annotated[float, typer.Option(metavar="S", help="The step between windows.")] = _DEFAULT.hop_s,
     state_count: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of states. Default: found from the tree.")
+        int | None, typer.Option(metavar="N", help="Cut Ward's tree into N states. Default: by --rule.")
     ] = None,
+    rule: Annotated[
+        StateRule,
+        typer.Option(help="States are distinct networks that last, or the published cut of the tree."),
+    ] = _DEFAULT.rule,
     level: LevelOption = _DEFAULT.level,
     seed: SeedOption = _DEFAULT.seed,
     as_json: JsonOption = False,
@@ -54,6 +63,7 @@ def _states(
         window_s=window_s,
         hop_s=hop_s,
         state_count=state_count,
+        rule=rule,
         level=level,
         seed=seed,
     )
@@ -77,7 +87,7 @@ def _summary(result: "StatesAnalysis") -> str:
     from phasestim.analysis.states.analysis import PERIODS, STAGES
 
     header = ["band", "all", *STAGES, "states", "separation", *PERIODS]
-    lines = ["Mean degree by stage; Ward states, their separation (0 to 1) and their changes per second.", ""]
+    lines = [_TERMS, ""]
     for number, seizure in enumerate(result.seizures, 1):
         lines += [f"{number}. {episode_name(seizure.recording, seizure.onset_s)}", *seizure.notes]
         lines += [table(header, map(_row, seizure.bands)), ""]
@@ -90,7 +100,7 @@ def _summary(result: "StatesAnalysis") -> str:
     return "\n".join(
         [
             *lines,
-            "Across seizures (Friedman, then Dunn)",
+            "Across n seizures. p: how often chance gives such differences (Friedman's test, then Dunn's).",
             table(["band", "mean degree", "rate of change"], rows),
         ]
     )
