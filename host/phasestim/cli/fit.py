@@ -35,9 +35,10 @@ def _fit(
 
     Example: phasestim fit seizure1.edf seizure2.edf -o plan.json --report plan.html
     """
+    from phasestim.fitting.detector.trade_off import OperatingPoint
     from phasestim.fitting.fit import fit
     from phasestim.plan import save_plan
-    from phasestim.report.wording import plan_in_words
+    from phasestim.report.wording import plan_in_words, trade_off_in_words
 
     recordings = reading.open_all(paths)
     check_outputs([out, report], [*(recording.path for recording in recordings), hardware])
@@ -49,4 +50,7 @@ def _fit(
 
             write_fit_report(plan, recordings, report, progress=progress)
     written = f"Wrote {out}{f' and {report}' if report else ''}."
-    emit(plan, "\n".join([*plan_in_words(plan), written]), as_json)
+    cost = [
+        trade_off_in_words(OperatingPoint(**p)) for p in plan.evidence["detector"]["trade_off"] if p["chosen"]
+    ]
+    emit(plan, "\n".join([*plan_in_words(plan), *cost, written]), as_json)

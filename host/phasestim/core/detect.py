@@ -1,6 +1,6 @@
 """Running a plan over a recording with the core on the host."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +40,13 @@ def detect(
     return summarise(plan, signal, Records(plan.sensing, run_core(image, signal, features=False)))
 
 
+def detect_together(plans: Sequence[Plan], recording: Recording) -> list[Detections]:
+    """As `detect` with each plan, but reading once. They must share channels, montage, rate and scale."""
+    signal = BoardSignal(plans[0].sensing, recording)
+    streams = _run_cores([HostCore(encode_plan(plan)) for plan in plans], signal, FIRST_FEATURE)
+    return [summarise(p, signal, Records(p.sensing, words)) for p, words in zip(plans, streams, strict=True)]
+
+
 def summarise(plan: Plan, signal: BoardSignal, records: Records) -> Detections:
     """The events in the records that a signal gave."""
     if not records.has(Flag.VALID).any():
@@ -67,9 +74,13 @@ def run_core(
 ) -> NDArray[np.int32]:
     """Return the records of a whole stream, as int32 (window, word), with or without their features."""
     core = HostCore(image, ledger)
-    width = core.record_words if features else FIRST_FEATURE
-    records = [np.empty((0, width), np.int32)]
+    return _run_cores([core], blocks, core.record_words if features else FIRST_FEATURE)[0]
+
+
+def _run_cores(cores: Sequence[HostCore], blocks: Iterable[Block], width: int) -> list[NDArray[np.int32]]:
+    streams = [[np.empty((0, width), np.int32)] for _ in cores]
     for block in blocks:
-        core.gap(block.gap_frames)
-        records.append(core.feed(block.frames)[:, :width].copy())
-    return np.concatenate(records)
+        for core, records in zip(cores, streams, strict=True):
+            core.gap(block.gap_frames)
+            records.append(core.feed(block.frames)[:, :width].copy())
+    return [np.concatenate(records) for records in streams]

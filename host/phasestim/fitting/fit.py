@@ -11,6 +11,7 @@ from phasestim.analysis.termination.settings import SHORTEST_WINDOW_S, WINDOW_S
 from phasestim.core.host_core import HostCore
 from phasestim.errors import InputError, noting_warnings, warn
 from phasestim.fitting.detector.fit import check_detector_settings, fit_detector
+from phasestim.fitting.detector.trade_off import daily_limits, warn_if_limit_is_used_up
 from phasestim.fitting.patient_label import patient_label
 from phasestim.fitting.plan_rate import plan_rate_hz
 from phasestim.fitting.stimulation.fit import fit_stimulation
@@ -46,6 +47,7 @@ class FitSettings(LockSettings):
         amplitude_ma, pulse_width_us, contact_area_cm2: all three, or the plan only senses.
         burst_s: the length of one therapy.
         false_alarms_per_hour: the rate that the detector aims to stay under.
+        therapies_per_day: the plan's limit on bursts in any 24 hours.
         warning: whether the board also warns of a "drop" or a "rise" in coherence.
         stimulate_on_warning: let such a warning start therapy.
         max_channels: the most channels that the board may sense.
@@ -64,6 +66,7 @@ class FitSettings(LockSettings):
     contact_area_cm2: float | None = None
     burst_s: float = 1.0
     false_alarms_per_hour: float = 0.1
+    therapies_per_day: int = Limits().per_day
     warning: Literal["off", "drop", "rise", "both"] = "off"
     stimulate_on_warning: bool = False
     max_channels: int = MAX_CHANNELS
@@ -120,18 +123,21 @@ def _fit(
     stimulation, reason, evidence = _stimulation(aligned, settings, progress)
     as_sensed = [recording.pick(sensed).resampled(rate_hz) for recording in aligned]
     locks = settings.lock_phase_deg is not None
+    limits = daily_limits(settings.therapies_per_day)
     detector = fit_detector(
         as_sensed,
         seed=settings.seed,
         false_alarms_per_hour=settings.false_alarms_per_hour,
         max_channels=settings.max_channels - (locks and len(sensed) > settings.max_channels),
         warning=settings.warning,
+        limits=limits,
         progress=progress,
     )
     plan = Plan(
         patient=settings.patient or patient_label(opened),
         stimulation=stimulation,
         no_stimulation_reason=reason,
+        limits=limits,
         sensing=detector.sensing,
         detector=detector.detector,
         warning=detector.warning,
@@ -139,6 +145,8 @@ def _fit(
     )
     if locks:
         plan = locked(plan, as_sensed, settings)
+    if plan.stimulates:
+        warn_if_limit_is_used_up(settings.false_alarms_per_hour, limits)
     HostCore(encode_plan(plan))  # A plan that no board would take must fail here, not at the bench.
     return plan
 
@@ -183,7 +191,7 @@ def check_settings(settings: FitSettings) -> None:
     pulses = _pulses(
         settings, 100 if settings.frequency_hz is None else settings.frequency_hz, ["site"], None
     )
-    check_therapy(pulses, Limits())
+    check_therapy(pulses, daily_limits(settings.therapies_per_day))
     check_lock_settings(settings, settings.sense_only, settings.max_channels - (settings.warning != "off"))
     if settings.sense_only and (pulses.amplitude_ma or settings.frequency_hz or settings.sites != "locking"):
         raise InputError("--sense-only fits no stimulation. Leave it out, or the stimulation settings.")

@@ -126,9 +126,14 @@ def figure_bytes(figure: Figure, file_format: str = "png", dots_per_inch: int = 
     return rendered.getvalue()
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
-    """Write a figure whole or not at all, in the format that the path's suffix names."""
+def figure_format(path: PathLike) -> str:
+    """The format that a path's suffix names, or `InputError`."""
     file_format = Path(path).suffix.lower().removeprefix(".")
     if file_format not in _FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
-    write_atomically(path, figure_bytes(figure, file_format))
+    return file_format
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a figure whole or not at all, in the format that the path's suffix names."""
+    write_atomically(path, figure_bytes(figure, figure_format(path)))

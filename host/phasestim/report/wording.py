@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from phasestim.fitting.detector.trade_off import OperatingPoint
 from phasestim.plan import Plan, Stimulation, margins
 from phasestim.support.words import counted, listed
 
@@ -28,6 +29,29 @@ def plan_in_words(plan: Plan, unit: Callable[[str], str] = str) -> list[str]:
     if plan.trial:
         paragraphs.append(f"In a trial, each episode gets one of these arms: {listed(plan.arms)}.")
     return paragraphs
+
+
+def trade_off_in_words(point: OperatingPoint) -> str:
+    """What false alarms cost at one operating point, and whether there was signal enough to tell."""
+    rate, (fewest, most), limit = (
+        point.false_alarms_per_hour_wanted,
+        point.bursts_per_day,
+        point.bursts_per_day_limit,
+    )
+    measured = point.false_alarms > rate * point.hours
+    pace = f"the measured {point.false_alarms / max(point.hours, 1e-9):.3g}" if measured else f"{rate:g}"
+    verdict = "within" if most < limit else "which may use up" if fewest < limit else "which would use up"
+    cost = (
+        f"At {pace} false alarms an hour, they draw {fewest:,.0f} to {most:,.0f} bursts a day, {verdict} the "
+        f"plan's limit of {limit:,}. Seizures need their own."
+    )
+    if point.supported:
+        return cost
+    return (
+        f"{cost} The baseline is too short to support a rate of {rate:g}: that takes "
+        f"{duration(3600 * point.hours_needed)} without a seizure, "
+        f"and there were {duration(3600 * point.hours)}."
+    )
 
 
 def arms_in_words(plan: Plan) -> dict[str, str]:

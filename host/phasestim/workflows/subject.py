@@ -19,7 +19,7 @@ from phasestim.errors import InputError, PhasestimError, noting_warnings, warn
 from phasestim.support.process import end_with_parent
 
 PLAN, REPORT, EVALUATION = "plan.json", "report.html", "evaluation.json"
-_SHARED_WITH_EVALUATE = ("seed", "false_alarms_per_hour", "max_channels", "warning")
+_SHARED_WITH_EVALUATE = ("seed", "false_alarms_per_hour", "therapies_per_day", "max_channels", "warning")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

@@ -18,8 +18,10 @@ PATIENT = LongPatient(8, "synchrony", channel_count=4, rate_hz=128)
 
 
 def test_the_held_out_record_has_no_say_in_the_plan_that_scores_it(monkeypatch):
-    plans, detect = [], module.detect
-    monkeypatch.setattr(module, "detect", lambda plan, part: plans.append(plan) or detect(plan, part))
+    plans, detect = [], module.detect_together
+    monkeypatch.setattr(
+        module, "detect_together", lambda each, part: plans.append(each) or detect(each, part)
+    )
     first, second = PATIENT.short(0), PATIENT.short(1)
     # Other samples, rate, scale, mains, marks and order of channels.
     samples = 50 * np.random.default_rng(0).standard_normal((4, 20000)) + 900 * np.sin(
@@ -29,8 +31,8 @@ def test_the_held_out_record_has_no_say_in_the_plan_that_scores_it(monkeypatch):
     evaluate([first, second])
     with pytest.warns(PhasestimWarning, match="below the plan's 200 Hz"):
         evaluate([stranger, second])
-    assert plans[:3] == plans[6:9]
-    assert plans[3] != plans[9]
+    assert plans[0] == plans[2]
+    assert plans[1] != plans[3]
 
 
 def test_a_long_recording_is_cut_between_seizures_and_all_signal_is_scored_once():
@@ -69,7 +71,7 @@ def test_the_command(cli, files):
     done = cli("evaluate", *files, "--json")
     assert [done.json[key] for key in ("seizures", "detected", "false_alarms")] == [2, 2, 0]
     assert done.json["hours"] == pytest.approx(300 / 3600)
-    assert 3 <= done.json["median_latency_s"] <= 6
+    assert 2 <= done.json["median_latency_s"] <= 5
     assert "cannot show a false-alarm rate" in done.err
     assert "seizures found 2 of 2 0 of 2 2 of 2" in " ".join(cli("evaluate", *files).out.split())
 

@@ -32,6 +32,7 @@ _DETECTOR = {
     "false_alarms_per_hour": _option(
         float, 0.1, "--false-alarms-per-hour", "RATE", "The rate that the detector aims to stay under."
     ),
+    "therapies_per_day": _option(int, 200, "--therapies-per-day", "N", "The limit on bursts in 24 hours."),
     "warning": _option(_Warning, _Warning.off, "--warning", None, "Also warn of a change in coherence."),
     "max_channels": _option(int, 32, "--max-channels", "N", "The most channels to sense."),
 }

@@ -115,7 +115,10 @@ class Study:
         self._rules: dict[str | None, RuleSet | None] = {}
 
     def fit(self, only_kind: str | None = None, rate: float | None = None) -> DetectorFit:
-        """Fit on all features or on one kind, for the study's rate or another. The result has no evidence."""
+        """Fit on all features or on one kind, for the study's rate or another.
+
+        The result has no evidence, and only the study's own fit has the warning.
+        """
         rules, rate = self._all_rules(only_kind), rate or self._aims.false_alarms_per_hour
         detector = silent_detector(self._sensing) if only_kind and not rules else self._detector(rules, rate)
         longest_s = max(end_s - onset_s for r in self._aligned for onset_s, end_s in seizure_spans(r))
@@ -123,7 +126,7 @@ class Study:
         first = self._aligned[0]
         sensing = self._sensing.changed(montage=first.montage, reference_channels=first.reference_channels)
         sensing, warning = trimmed(sensing, detector), None
-        if self._warning != "off" and not only_kind:
+        if self._warning != "off" and not only_kind and rate == self._aims.false_alarms_per_hour:
             sensing, warning = with_warning(sensing, detector, self._warning)
         return DetectorFit(sensing, detector, warning, {})
 

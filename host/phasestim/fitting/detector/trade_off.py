@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from phasestim.errors import InputError, warn
 from phasestim.plan import Limits
 
 _RATES_PER_HOUR = (0.01, 0.1, 1.0, 10.0, 100.0)
+_MOST_PER_DAY = 2000  # the core's own ceiling
 _ALARMS_TO_SHOW_A_RATE = 3  # Seeing none where 3 are expected bounds a Poisson rate with 95 % confidence.
 
 
@@ -16,6 +18,7 @@ class OperatingPoint:
         chosen: whether this is the rate that was asked for.
         hours: of the seizure-free signal that was scored.
         hours_needed: to show so low a rate, even with no false alarm in them.
+        supported: whether there were that many.
         bursts_per_day: from false alarms alone, at the wanted rate or the measured one if that is higher:
             if each draws one burst, and if each draws all that an episode allows.
         bursts_per_day_limit: the plan's `limits.per_day`.
@@ -29,13 +32,9 @@ class OperatingPoint:
     false_alarms: int
     hours: float
     hours_needed: float
+    supported: bool
     bursts_per_day: tuple[float, float]
     bursts_per_day_limit: int
-
-    @property
-    def is_supported(self) -> bool:
-        """Whether there is enough seizure-free signal to show the wanted rate."""
-        return self.hours >= self.hours_needed
 
 
 def rates_to_try(chosen: float) -> list[float]:
@@ -65,6 +64,23 @@ def operating_point(
         false_alarms=false_alarms,
         hours=hours,
         hours_needed=round(_ALARMS_TO_SHOW_A_RATE / rate, 4),
+        supported=hours * rate >= _ALARMS_TO_SHOW_A_RATE,
         bursts_per_day=(round(per_day, 2), round(per_day * limits.per_episode, 2)),
         bursts_per_day_limit=limits.per_day,
     )
+
+
+def daily_limits(therapies_per_day: int) -> Limits:
+    """The usual limits with this one for a day, or `InputError`."""
+    if therapies_per_day not in range(1, _MOST_PER_DAY + 1):
+        raise InputError(f"--therapies-per-day must be from 1 to {_MOST_PER_DAY}, not {therapies_per_day}.")
+    return Limits(per_day=therapies_per_day)
+
+
+def warn_if_limit_is_used_up(rate: float, limits: Limits) -> None:
+    if 24 * rate >= limits.per_day:
+        warn(
+            f"{rate:g} false alarms an hour draw at least {24 * rate:,.0f} bursts a day, and the plan allows "
+            f"{limits.per_day:,}. Seizures would then go untreated. "
+            "Raise --therapies-per-day, or lower --false-alarms-per-hour."
+        )

@@ -1,6 +1,7 @@
 """Scoring the whole fit on signal that it has not seen, one seizure at a time."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,14 +16,15 @@ from phasestim.analysis.prediction import (
     seizure_spans,
     tally_warnings,
 )
-from phasestim.core.detect import detect
+from phasestim.core.detect import detect_together
 from phasestim.errors import InputError, warn
 from phasestim.fitting.detector.excerpts import cropped
 from phasestim.fitting.detector.fit import Study, check_detector_settings
 from phasestim.fitting.detector.thresholds import USUAL_FALSE_ALARMS_PER_HOUR
+from phasestim.fitting.detector.trade_off import OperatingPoint, daily_limits, operating_point, rates_to_try
 from phasestim.fitting.evaluation.scoring import RecordScore, Scores, pool_scores, score_alarms
 from phasestim.fitting.plan_rate import plan_rate_hz
-from phasestim.plan import Plan
+from phasestim.plan import Limits, Plan
 from phasestim.plan.sensing import MAX_CHANNELS
 from phasestim.recording import Recording, align_recordings
 from phasestim.support.progress import Progress, no_progress
@@ -37,11 +39,15 @@ _ENOUGH_HOURS = 1.0
 
 @dataclass(frozen=True)
 class Evaluation(Scores):
-    """The fitted detector's scores, beside those of the same fit held to one kind of feature."""
+    """The fitted detector's scores, beside those of the same fit held to one kind of feature.
+
+    `trade_off` has the strict scores of the same fit for other false-alarm rates, and for the chosen one.
+    """
 
     format: int
     baselines: dict[str, Scores]
     warnings: PredictionTest | None
+    trade_off: tuple[OperatingPoint, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,7 @@ def evaluate(
     *,
     seed: int = 0,
     false_alarms_per_hour: float = USUAL_FALSE_ALARMS_PER_HOUR,
+    therapies_per_day: int = Limits().per_day,
     max_channels: int = MAX_CHANNELS,
     warning: str = "off",
     horizon_s: float = Periods.horizon_s,
@@ -72,6 +79,7 @@ def evaluate(
         InputError: with fewer than two seizures, or a setting out of range.
     """
     check_detector_settings(false_alarms_per_hour, max_channels, warning)
+    limits = daily_limits(therapies_per_day)
     periods, opened = Periods(horizon_s, occurrence_s), open_recordings(recordings)
     count = sum(len(recording.seizures) for recording in opened)
     if not 2 <= count <= _MOST_SEIZURES:
@@ -83,42 +91,60 @@ def evaluate(
     parts = _parts(opened)
     parts.sort(key=lambda part: not part.recording.seizures)
 
-    scores: dict[str | None, dict[int, RecordScore]] = {kind: {} for kind in (None, *_BASELINES)}
+    chosen, rates = false_alarms_per_hour, rates_to_try(false_alarms_per_hour)
+    variants = [*((None, rate) for rate in rates), *((kind, chosen) for kind in _BASELINES)]
+    scores: dict[tuple[str | None, float], dict[int, RecordScore]] = {variant: {} for variant in variants}
     tallies: list[Tally] = []
     for turn in range(count):
         progress("Leaving out each seizure", turn, count)
         tested = range(turn, len(parts), count)
         training = [part.recording for place, part in enumerate(parts) if place not in tested]
         aligned = _aligned(training, [parts[place].recording for place in tested])
-        study = Study(aligned, seed, false_alarms_per_hour, max_channels, warning)
-        for kind, scored in scores.items():
-            fitted = study.fit(kind)
-            plan = Plan(
-                patient="test", sensing=fitted.sensing, detector=fitted.detector, warning=fitted.warning
-            )
-            for place in tested:
-                recording, start_s = parts[place].recording, parts[place].start_s
-                found = detect(plan, recording)
-                scored[place] = score_alarms(
-                    recording, [(e.onset_s, e.offset_s) for e in found.detections], start_s
-                )
+        study = Study(aligned, seed, chosen, max_channels, warning)
+        fits = [study.fit(*variant) for variant in variants]
+        plans = [
+            Plan(patient="test", sensing=f.sensing, detector=f.detector, warning=f.warning) for f in fits
+        ]
+        for place in tested:
+            recording, start_s = parts[place].recording, parts[place].start_s
+            for variant, plan, found in zip(variants, plans, detect_together(plans, recording), strict=True):
+                alarms = [(event.onset_s, event.offset_s) for event in found.detections]
+                scores[variant][place] = score_alarms(recording, alarms, start_s)
                 if plan.warning:
                     spans = [(event.onset_s, event.offset_s) for event in found.warnings]
                     ready_s = windows_needed(plan.warning) * WINDOW_S
                     tallies.append(tally_warnings(recording, spans, periods, ready_s, start_s))
 
     pooled = {
-        kind: pool_scores([scored[place] for place in sorted(scored)]) for kind, scored in scores.items()
+        variant: pool_scores([each[place] for place in sorted(each)]) for variant, each in scores.items()
     }
-    if pooled[None].hours < _ENOUGH_HOURS:
-        warn(
-            f"{60 * pooled[None].hours:.1f} minutes of signal cannot show a false-alarm rate per hour or day."
-        )
+    hours = pooled[None, chosen].hours
+    if hours < _ENOUGH_HOURS:
+        warn(f"{60 * hours:.1f} minutes of signal cannot show a false-alarm rate per hour or day.")
+    ictal_s = sum(end_s - onset_s for part in parts for onset_s, end_s in seizure_spans(part.recording))
+    calm_hours = max(hours - ictal_s / 3600, 0)
     return Evaluation(
-        **vars(pooled[None]),
+        **vars(pooled[None, chosen]),
         format=_FORMAT,
-        baselines={kind: pooled[kind] for kind in _BASELINES},
+        baselines={kind: pooled[kind, chosen] for kind in _BASELINES},
         warnings=against_chance(tallies, periods) if tallies else None,
+        trade_off=tuple(_point(pooled[None, rate], calm_hours, rate, chosen, limits) for rate in rates),
+    )
+
+
+def _point(scores: Scores, calm_hours: float, rate: float, chosen: float, limits: Limits) -> OperatingPoint:
+    """A false alarm that lasts into a seizure has not found it, or an eager detector would seem quick."""
+    found = [seizure for record in scores.records for seizure in record.seizures if seizure.strictly_detected]
+    delays_s = [seizure.latency_s for seizure in found if seizure.latency_s is not None]
+    return operating_point(
+        rate,
+        chosen,
+        limits,
+        seizures=scores.seizures,
+        detected=len(found),
+        median_latency_s=statistics.median(delays_s) if delays_s else None,
+        false_alarms=scores.strict_false_alarms,
+        hours=calm_hours,
     )
 
 

@@ -7,6 +7,7 @@ from scipy.special import gammaincinv
 
 from phasestim.analysis.termination.study import TerminationStudy
 from phasestim.errors import InputError
+from phasestim.fitting.detector.trade_off import OperatingPoint
 from phasestim.plan import Plan
 
 
@@ -37,6 +38,11 @@ class DetectorEvidence:
     false_alarms_per_hour_wanted: float
     training: Scores
     held_out: Scores | None
+    trade_off: tuple[OperatingPoint, ...] = ()
+
+    @property
+    def chosen(self) -> OperatingPoint | None:
+        return next((point for point in self.trade_off if point.chosen), None)
 
 
 def detector_evidence(plan: Plan) -> DetectorEvidence | None:

@@ -15,8 +15,10 @@ from phasestim.report.analyses.termination import leading_rhythm
 from phasestim.report.comparison import comparison_content
 from phasestim.report.fit import figures
 from phasestim.report.fit import seizure_views as views
-from phasestim.report.fit.evidence import detector_evidence, stimulation_evidence
+from phasestim.report.fit.evidence import DetectorEvidence, detector_evidence, stimulation_evidence
+from phasestim.report.fit.trade_off import trade_off_figure
 from phasestim.report.html import Picture, picture, write_page
+from phasestim.report.wording import trade_off_in_words
 from phasestim.support.files import PathLike, check_outputs
 from phasestim.support.progress import Progress, no_progress
 
@@ -68,6 +70,7 @@ def write_fit_report(
         study=study,
         locking=_locking_content(study) if study else None,
         detector=detector,
+        trade_off=_trade_off_content(detector),
         margins=margins(plan),
         warnings=plan.provenance.warnings if plan.provenance else (),
         board=comparison_content(comparison) if comparison else None,
@@ -125,6 +128,16 @@ def _locking_content(study: TerminationStudy) -> dict[str, Any]:
         "agreement": picture(figures.agreement_figure(study), agreement) if len(tested) > 1 else None,
         "rhythms": [leading_rhythm(study, place) for place in range(len(study.seizures))],
         "agreeing": {vote.seizure for vote in study.choice.agreeing},
+    }
+
+
+def _trade_off_content(detector: DetectorEvidence | None) -> dict[str, Any] | None:
+    if not (detector and detector.chosen):
+        return None
+    description = "Delay, seizures found, false alarms and bursts a day, for each false-alarm rate"
+    return {
+        "picture": picture(trade_off_figure(detector.trade_off), description),
+        "words": trade_off_in_words(detector.chosen),
     }
 
 
