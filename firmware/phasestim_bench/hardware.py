@@ -31,6 +31,7 @@ STALL_FILE = "stall"
 
 # A busy host slows the model's time instead of overrunning the ring.
 _STEP_MS = 20
+_TRAIN_STEP_MS = 1  # phase-locked pulses are decided only a few milliseconds ahead
 _LONGEST_BACKLOG_MS = 2000
 _MAX_LOGGED_EDGES = 1_000_000
 
@@ -53,7 +54,7 @@ class BenchHardware:
         self._hardware = LiveHardware(pico, pico.rp2, pico, self._board.intake, pico.new_capture)
         paced = _PacedFrontEnd(self._board, pico, electrodes, wiring)
         driver, trigger = self._hardware.open(wiring)
-        paced.begin(driver)
+        paced.begin(driver, trigger)
         return paced, trigger
 
     def outputs_low(self) -> None:
@@ -74,8 +75,8 @@ class _PacedFrontEnd(FrontEnd):
         self._logged_edges = {PULSES_FILE: 0, PINS_FILE: 0}
         self._follow_files()
 
-    def begin(self, driver: FrontEnd) -> None:
-        self._driver = driver
+    def begin(self, driver: FrontEnd, trigger: "Trigger | None") -> None:
+        self._driver, self._trigger = driver, trigger
         self._paced_ms = self._board.ticks_ms()
         self.delay_us = driver.delay_us
 
@@ -103,13 +104,14 @@ class _PacedFrontEnd(FrontEnd):
         due_ms = self._backlog_ms + elapsed_ms(now_ms, self._paced_ms) * self._electrodes.speed
         self._paced_ms = now_ms
         self._backlog_ms = min(due_ms, _LONGEST_BACKLOG_MS)
-        if due_ms < _STEP_MS:
+        step_ms = _TRAIN_STEP_MS if self._trigger and self._trigger.in_train else _STEP_MS
+        if due_ms < step_ms:
             return
-        self._backlog_ms -= _STEP_MS
+        self._backlog_ms -= step_ms
         self._follow_files()
         self._electrodes.off = -1 if self._exists(LEAD_OFF_FILE) else 0
         self._pico.silent = self._exists(STALL_FILE)
-        self._pico.run_ns(_STEP_MS * 1_000_000)
+        self._pico.run_ns(step_ms * 1_000_000)
         self._log_edges()
         self.overruns, self.clipped = self._driver.overruns, self._driver.clipped
         self.lead_off = self._driver.lead_off

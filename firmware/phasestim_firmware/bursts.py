@@ -2,6 +2,7 @@
 
 from . import core_words, protocol
 from .boards.base import TICKS_MASK
+from .train import Train
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
 
 _HALF_WRAP = 0x20000000
 _PROMPT_MS = 20
+_HELD_FIRE = "held fire: the rhythm was too weak to follow"
+_LOST_PULSES = "the board was too busy to time every pulse"
 
 
 class Bursts:
@@ -25,7 +28,8 @@ class Bursts:
         self._core = stream.core
         self._rate_hz = rate_hz
         self._log = log
-        self.running = self._fired = False
+        self._train = Train(trigger, stream)
+        self.running = self._fired = self._is_locked = False
         self._pulses = self._sites = self._period_us = 0
         self.rest_frames = 0
         """Until the refractory time ends at the pins. The owner counts it down."""
@@ -53,11 +57,16 @@ class Bursts:
         core = self._core
         self._period_us = period_us = core.info(core_words.INFO_PULSE_PERIOD_US)
         width_us = core.info(core_words.INFO_PULSE_WIDTH_US)
-        self._fired = self.trigger.fire(period_us, width_us, self._pulses, self._sites)
+        self._is_locked = self._train.frames_left() > 0
+        if self._is_locked:
+            self._fired = self._train.start(width_us)
+        else:
+            self._fired = self.trigger.fire(period_us, width_us, self._pulses, self._sites)
         if not self._fired:
             self.stop("the trigger did not start")
             return
-        late_frames = self._began_frames_later()
+        # A train keeps to the core's clock, so it is never late.
+        late_frames = 0 if self._is_locked else self._began_frames_later()
         rest_ms = (self._pulses - 1) * period_us // 1000 + core.info(core_words.INFO_REFRACTORY_MS)
         rate_hz = self._rate_hz
         self.rest_frames = late_frames + rest_ms // 1000 * rate_hz + rest_ms % 1000 * rate_hz // 1000
@@ -65,32 +74,47 @@ class Bursts:
 
     def poll(self) -> None:
         """Call while `running`."""
-        if not self.trigger.busy():
+        if not ((self._is_locked and self._train.frames_left()) or self.trigger.busy()):
             self._account("", False)
 
     def stop(self, reason: str) -> None:
         """Take the outputs low."""
-        was_busy = self.trigger.busy()
+        was_busy = self.trigger.busy() or (self._is_locked and bool(reason))
         self.trigger.off()
         if self.running:
             self._account(reason, was_busy)
 
     def _account(self, reason: str, was_busy: bool) -> None:
         self.running = False
+        self._train.end()
         log = self._log
-        if self._fired:
+        held_ms = 0
+        if self._fired and self._is_locked:
+            sent = self.trigger.pulses_sent()
+            outcome = protocol.BURST_CUT if was_busy else protocol.BURST_WHOLE
+            held_ms = self._core.info(core_words.INFO_HELD_FRAMES) * 1000 // self._rate_hz
+            if not was_busy:
+                reason = (
+                    _LOST_PULSES if self._train.lost_pulses else "" if self._train.has_pulses else _HELD_FIRE
+                )
+            if self._train.has_pulses:
+                log.begin(protocol.LOG_PULSES, self._began_frames_later(), self.trigger.began_us)
+            else:
+                log.begin(protocol.LOG_PULSES)
+        elif self._fired:
             sent = self.trigger.pulses_sent()
             cut = sent < self._pulses if self._sites else was_busy
             outcome = protocol.BURST_CUT if cut else protocol.BURST_WHOLE
+            reason = reason if cut else ""
             log.begin(protocol.LOG_PULSES, self._began_frames_later(), self.trigger.began_us)
         else:
             sent, outcome = 0, protocol.BURST_NOT_STARTED
             log.begin(protocol.LOG_PULSES)
         log.put(outcome)
         log.put(sent)
-        log.put(0)  # milliseconds for which a phase-locked train held fire
-        log.put((sent if self._sites else self._pulses) * self._period_us // 1000)
-        log.end("" if outcome == protocol.BURST_WHOLE else reason)
+        log.put(held_ms)
+        log.put((sent if self._sites and not self._is_locked else self._pulses) * self._period_us // 1000)
+        log.end(reason)
 
     def _began_frames_later(self) -> int:
         """From the stream's position to the first pulse; negative if that is past."""

@@ -109,6 +109,8 @@ class Live:
 
     def rest_ms(self) -> int:
         """How long the main loop may sleep: until the hop's last frame is due. Sample path."""
+        if self.stream.train:
+            return 0  # any frame may decide a pulse
         due_ms = self._frames_to_hop * 1000 // self._rate_hz + 1
         due_ms = max(due_ms - elapsed_ms(self._board.ticks_ms(), self._read_ms), 1)
         return min(due_ms, _BURST_REST_MS) if self.bursts and self.bursts.running else due_ms

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .ledger import Ledger
     from .live import Live
     from .plans import LoadedPlan
+    from .train import Train
 
 
 class Counters:
@@ -39,6 +40,7 @@ class Stream:
         self.counters = Counters()
         self.flags = 0
         self.window_ended = False
+        self.train: Train | None = None
         self.ledger = ledger
         self._journal = journal
         self._withheld = False
@@ -55,6 +57,8 @@ class Stream:
         """Process frames up to a hop's end and return how many. A therapy is saved before this returns."""
         taken = self.core.process(buffer, offset, frame_count)
         self.counters.add_frames(taken)
+        if self.train:
+            self.train.hand_over()
         if self._journal:
             self._journal.add_signal(buffer, offset, taken * self.frame_bytes)
         flags = self.core.flags()

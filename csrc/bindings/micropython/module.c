@@ -12,7 +12,7 @@ typedef struct {
     size_t record_bytes;
 } core_object;
 
-#define METHOD_COUNT 10
+#define METHOD_COUNT 11
 
 /* Not static and not initialised: the .mpy linker can relocate no other writable data. */
 mp_obj_full_type_t core_type;
@@ -102,6 +102,11 @@ static mp_obj_t core_flags(mp_obj_t object) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(flags_method, core_flags);
 
+static mp_obj_t core_next_pulse(mp_obj_t object) {
+    return MP_OBJ_NEW_SMALL_INT(ps_next_pulse(as_core(object)->core));
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(next_pulse_method, core_next_pulse);
+
 static mp_obj_t core_gap(mp_obj_t object, mp_obj_t frame_count) {
     ps_gap(as_core(object)->core, as_count(frame_count));
     return mp_const_none;
@@ -161,6 +166,7 @@ mp_obj_t fill_module(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_ob
     core_methods[7] = method(MP_QSTR_save_ledger, &save_ledger_method);
     core_methods[8] = method(MP_QSTR_load_ledger, &load_ledger_method);
     core_methods[9] = method(MP_QSTR_test_burst, &test_burst_method);
+    core_methods[10] = method(MP_QSTR_next_pulse, &next_pulse_method);
 
     core_type.base.type = &mp_type_type;
     core_type.name = MP_QSTR_Core;

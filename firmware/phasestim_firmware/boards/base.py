@@ -70,6 +70,8 @@ class Trigger:
     began_frame = -1
     """With `began_us`, when the first pulse of the latest burst or train is or was due at the pins."""
     began_us = 0
+    in_train = False
+    """Whether `pulse_at` takes pulses. Clear it to end a train and let those that were given run."""
 
     def fire(self, period_us: int, width_us: int, pulses: int, sites: int = ALL_SITES) -> bool:
         """Start a hardware-timed burst and return at once; False if `busy` or `inhibited`."""

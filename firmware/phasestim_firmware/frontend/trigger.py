@@ -35,7 +35,7 @@ class PioTrigger(Trigger):
     def __init__(self, wiring: "Wiring", machine: "Any", rp2: "Any", time: "Any") -> None:
         self._machine, self._time = machine, time
         self._machines = pio.Machines(rp2)
-        self._closed = self._armed = self._pending = self._in_train = False
+        self._closed = self._armed = self._pending = self.in_train = False
         self._queued = self._shams = self._latest_shams = self._free_us = 0
         self._words = array("I", (0, 0))
         self._lead = max(0, wiring.blanking_before_us - programs.LEAD_TICKS)
@@ -97,12 +97,12 @@ class PioTrigger(Trigger):
     def start_train(self) -> bool:
         if not self._begin(self._tail, 0, 0):
             return False
-        self._in_train = True
+        self.in_train = True
         return True
 
     def pulse_at(self, frame: int, after_us: int, width_us: int, sites: int = ALL_SITES) -> bool:
         span, follows = self._span(width_us), self.busy()
-        if not self._in_train or self._tripped() or self._shaper.tx_fifo() == _QUEUED_PULSES:
+        if not self.in_train or self._tripped() or self._shaper.tx_fifo() == _QUEUED_PULSES:
             return False
         due_us = self.clock.ticks_at(frame, after_us)
         if due_us < 0:
@@ -165,7 +165,7 @@ class PioTrigger(Trigger):
         self._rewind(self._timer)
         self._rewind(self._shaper)
         self._counter.exec(programs.CLEAR_GO)
-        self._pending = self._in_train = False
+        self._pending = self.in_train = False
 
     def set_armed(self, armed: bool) -> None:
         self._armed = armed
@@ -176,7 +176,7 @@ class PioTrigger(Trigger):
         guard = self._guard
         if self._closed or not (guard and guard.rx_fifo()):
             return False
-        if self._pending or self._in_train:
+        if self._pending or self.in_train:
             self.off()
         if not (self._armed or self._inhibit.value()):
             self._rewind(guard)
@@ -195,7 +195,7 @@ class PioTrigger(Trigger):
     def _begin(self, tail: int, later_waits: int, pins: int) -> bool:
         if self._closed or self.busy():
             return False
-        self._in_train = False
+        self.in_train = False
         # In this order, since the guard pushes before it raises STOP: no opening can slip between the two.
         self._counter.exec(programs.CLEAR_STOP)
         if self._tripped():
