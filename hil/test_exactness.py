@@ -16,6 +16,7 @@ from phasestim.errors import InputError
 from phasestim.plan import Band, encode_plan
 from phasestim.recording import from_array, read_recording
 from phasestim.toolchain.native import core_folder, native_module
+from phasestim.toolchain.programs import ARM_GCC, missing
 from tests.plans import example_frames, example_plan, example_sensing
 
 from .examples import IMAGE, PLAN, SEIZURE, assert_exact
@@ -168,6 +169,8 @@ def planted_module(kind, folder):
 def test_a_planted_one_count_error_makes_compare_fail(rig, tmp_path):
     if rig.virtual is None:
         pytest.skip("the suite does not replace the firmware of a board that it did not start")
+    if rig.name != "sim" and (lack := missing("gcc" if rig.name == "unix" else ARM_GCC)):
+        pytest.skip(f"planting the error takes a compiler. {lack}")
     with virtual_rig(rig.name, planted_module(rig.name, tmp_path)) as faulty:
         flash(PLAN, faulty.client)
         result = compare(as_recording(SEIZURE), faulty.client)

@@ -9,6 +9,7 @@ import sysconfig
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -47,9 +48,9 @@ class BoardProcess:
 
     def __enter__(self) -> Self:
         with ExitStack() as housing:
-            self.state = Path(
-                self._given_state or housing.enter_context(tempfile.TemporaryDirectory())
-            ).absolute()
+            # Windows may still hold the files of a process that has just been killed.
+            scratch = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
+            self.state = Path(self._given_state or housing.enter_context(scratch())).absolute()
             housing.callback(_lock_state(self.state).release)
             (self.state / _SERVED_FILE).unlink(missing_ok=True)
             housing.callback(self.cut_power)
@@ -161,7 +162,13 @@ class BoardProcess:
     def _spawn(self, command: list[str], stdin: int, stdout: int, environment: dict[str, str] | None) -> None:
         # In a session of its own the board misses the terminal's Ctrl-C, and can be left in order.
         self._process = subprocess.Popen(
-            command, stdin=stdin, stdout=stdout, stderr=self._errors, env=environment, start_new_session=True
+            command,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=self._errors,
+            env=environment,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
         )
         self._own(self._process)
 
