@@ -68,6 +68,7 @@ static ps_status set_up_parts(ps_core *core, ps_setup *setup) {
         status = ps_lock_setup(&core->lock, setup, core->sensing.channels.plan);
     }
     if (!status && ps_has_section(setup, PS_SECTION_TRIAL)) status = ps_therapy_setup_trial(&core->therapy, setup);
+    if (!status && ps_has_section(setup, PS_SECTION_DRIFT)) status = ps_warning_setup_drift(&core->warning, setup);
     if (status) return status;
     core->record = ps_claim(setup, PS_RECORD_FEATURES + core->sensing.feature_count);
     core->lock.words = ps_claim(setup, ps_lock_words(&core->lock));

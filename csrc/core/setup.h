@@ -27,7 +27,7 @@ static inline const void *ps_read(ps_setup *setup, uint32_t words) {
 }
 
 /* From format 2, optional sections follow the parts' settings, in this order, each led by its tag. */
-enum { PS_SECTION_QUICK_DETECTOR = 1, PS_SECTION_PHASE_LOCK = 2, PS_SECTION_TRIAL = 3 };
+enum { PS_SECTION_QUICK_DETECTOR = 1, PS_SECTION_PHASE_LOCK = 2, PS_SECTION_TRIAL = 3, PS_SECTION_DRIFT = 4 };
 
 /* Whether this section comes next. If so, its tag has been read. */
 static inline int ps_has_section(ps_setup *setup, int32_t tag) {

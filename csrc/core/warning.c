@@ -10,6 +10,7 @@ ps_status ps_warning_setup(ps_warning *self, ps_setup *setup, const ps_sensing *
     const ps_warning_plan *plan = self->plan = ps_read(setup, PS_WORDS(ps_warning_plan));
     if (!plan) return PS_ERROR_MALFORMED;
     self->words = 0;
+    self->drifts = NULL;
     if (!plan->directions) return PS_OK;
     if ((uint32_t)plan->band >= (uint32_t)sensing->channels.plan->bands ||
         !ps_within(plan->smoothed_windows, 1, MAX_WINDOWS) || !ps_within(plan->summed_windows, 1, MAX_WINDOWS) ||
@@ -24,12 +25,23 @@ ps_status ps_warning_setup(ps_warning *self, ps_setup *setup, const ps_sensing *
         pairs = band->plan->pairs;
     }
     self->first_feature = (uint32_t)feature;
-    self->words = (uint32_t)pairs * pair_words(plan);
+    self->pair_count = (uint32_t)pairs;
+    self->words = self->pair_count * pair_words(plan);
     self->pairs = ps_claim(setup, self->words);
     return PS_OK;
 }
 
+ps_status ps_warning_setup_drift(ps_warning *self, ps_setup *setup) {
+    const int32_t *factor = ps_read(setup, 1);
+    if (!factor) return PS_ERROR_MALFORMED;
+    if (!self->words || (uint32_t)*factor >> 10) return PS_ERROR_DETECTOR;
+    self->drift_factor = *factor;
+    self->drifts = ps_claim(setup, self->pair_count * PS_WORDS(ps_warning_drift));
+    return PS_OK;
+}
+
 void ps_warning_reset(ps_warning *self) {
+    if (self->drifts) ps_zero(self->drifts, self->pair_count * PS_WORDS(ps_warning_drift));
     ps_zero(self->pairs, self->words);
     self->hops_to_wait = self->sum = self->is_on = 0;
 }
@@ -72,14 +84,24 @@ void ps_warning_update(ps_warning *self, const int32_t *features, uint32_t clean
     uint32_t bad_channels = ps_channels_bad(&self->sensing->channels, band->span_hops);
     uint32_t feature = self->first_feature;
     int32_t furthest = INT32_MIN;
+    ps_warning_drift *drift = self->drifts;
     for (int32_t *state = self->pairs; state != self->pairs + self->words; state += pair_words(plan), feature++) {
         ps_warning_pair *pair = (ps_warning_pair *)state;
         ps_source source;
         ps_sensing_source(self->sensing, feature, &source);
-        int32_t sum = take(plan, pair, features[feature], !(source.channels & bad_channels));
+        int usable = !(source.channels & bad_channels);
+        int32_t sum = take(plan, pair, features[feature], usable);
         int32_t limit = ps_clamp((pair->mean_step >> 15) * plan->noise_factor >> 4, plan->threshold, INT32_MAX);
         int32_t size = (int32_t)ps_abs(sum);
         int32_t past = (plan->directions & (sum < 0 ? PS_WARN_OF_DROP : PS_WARN_OF_RISE) ? size : -size) - limit;
+        if (drift) {
+            int32_t sums = pair->windows + 2 - plan->smoothed_windows - plan->summed_windows;
+            if (usable && sums > 0) drift->usual_size += ps_share(size * 1024 - drift->usual_size, (uint32_t)sums);
+            /* A lasting fall raises the usual size too, so this only decides when a warning starts. */
+            int32_t more = ((drift->usual_size >> 10) * self->drift_factor >> 4) - limit;
+            if (!drift->is_past && more > 0) past -= more;
+            drift++->is_past = past > 0;
+        }
         if (past > furthest) {
             furthest = past;
             self->sum = sum;

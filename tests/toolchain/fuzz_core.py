@@ -53,6 +53,7 @@ def seed_plans():
         rules = [rule, rule.changed(name="falls", falls={names[0]: 2})]
         detector = Detector(rules=rules, baseline_windows=8, resting_values={names[0]: 0.1}, longest_s=3)
         warning = CoherenceWarning(direction="both", band=0, summed_windows=2, mean_windows=64, noise_limit=0)
+        warning = warning.changed(drift_limit=1.5 if len(plans) % 2 else None)
         limits = Limits(refractory_s=0.5, per_day=3)
         plans.append(example_plan(sensing=sensing, detector=detector, warning=warning, limits=limits))
     return plans

@@ -108,6 +108,7 @@ class CoherenceWarning(Model):
         mean_windows: the running mean is of all windows up to this many, and exponential from then on.
         threshold: how far the summed differences from the mean must go.
         noise_limit: and by how many of their own standard deviations. 0 gives the rule as published.
+        drift_limit: to start a warning, they must also pass this many times their usual size.
     """
 
     direction: Annotated[Literal["drop", "rise", "both"], BeforeValidator(lambda text: str(text).lower())] = (
@@ -119,6 +120,7 @@ class CoherenceWarning(Model):
     mean_windows: Annotated[int, Field(ge=64, le=65536)] = 720
     threshold: Annotated[float, Field(ge=0.001, le=32)] = 0.4
     noise_limit: Annotated[float, Field(ge=0, le=50)] = 6.0
+    drift_limit: Annotated[float, Field(ge=0, le=50)] | None = None
 
     @property
     def noise_factor(self) -> float:

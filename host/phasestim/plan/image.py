@@ -25,7 +25,7 @@ _NEWEST_FORMAT = 2
 _HEADER = struct.Struct("<4s4I")  # magic, format, image bytes, settings words, patient
 _CRC_BYTES = 4
 _MAX_OUTPUTS_PER_HOP = 1024
-_QUICK_SECTION, _LOCK_SECTION, _TRIAL_SECTION = 1, 2, 3
+_QUICK_SECTION, _LOCK_SECTION, _TRIAL_SECTION, _DRIFT_SECTION = 1, 2, 3, 4
 
 
 def encode_plan(plan: Plan, check_safety: bool = True) -> bytes:
@@ -64,6 +64,8 @@ def _sections(plan: Plan) -> dict[int, list[int]]:
         sections[_LOCK_SECTION] = _lock_words(plan, plan.tracker, plan.stimulation)
     if plan.trial:
         sections[_TRIAL_SECTION] = _trial_words(plan, plan.trial)
+    if plan.warning and plan.warning.drift_limit:
+        sections[_DRIFT_SECTION] = [round(16 * plan.warning.drift_limit)]
     return sections
 
 

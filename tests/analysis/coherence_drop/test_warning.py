@@ -10,14 +10,14 @@ from scipy import signal
 
 from phasestim.analysis.coherence_drop.analysis import analyze_coherence_drop
 from phasestim.analysis.coherence_drop.neighbours import neighbouring_pairs, on_scalp
-from phasestim.analysis.coherence_drop.rule import apply_rule
+from phasestim.analysis.coherence_drop.rule import DRIFT_LIMIT, apply_rule
 from phasestim.core.detect import detect, run_core
 from phasestim.core.records import Flag, Records
 from phasestim.core.signal import BoardSignal
 from phasestim.errors import PhasestimWarning
 from phasestim.plan import Band, CoherenceWarning, Sensing, encode_plan
 from phasestim.recording import from_array, write_edf
-from tests.analysis.coherence_drop.planted import RATE_HZ, coherent_recording
+from tests.analysis.coherence_drop.planted import RATE_HZ, coherent_recording, swing
 from tests.plans import example_plan
 
 CHANNELS = ["LA1", "LA2", "LA3", "LA4"]
@@ -67,13 +67,16 @@ def test_the_analysis_warns_within_a_window_of_the_published_rule():
     smoothed=st.integers(1, 6),
     summed=st.integers(1, 12),
     noise_limit=st.sampled_from([0, 1.5]),
+    drift_limit=st.sampled_from([None, 1.5, 3]),
     seed=st.integers(0, 99),
 )
-def test_on_the_same_mpc_the_core_and_numpy_agree(direction, smoothed, summed, noise_limit, seed):
+def test_on_the_same_mpc_the_core_and_numpy_agree(
+    direction, smoothed, summed, noise_limit, drift_limit, seed
+):
     band = Band(low_hz=5, high_hz=30, pairs=neighbouring_pairs(CHANNELS))
     sensing = Sensing(sampling_rate_hz=RATE_HZ, channels=CHANNELS, uv_per_count=0.25, bands=[band])
     rule = CoherenceWarning(smoothed_windows=smoothed, summed_windows=summed, mean_windows=64)
-    rule = rule.changed(direction=direction, noise_limit=noise_limit)
+    rule = rule.changed(direction=direction, noise_limit=noise_limit, drift_limit=drift_limit)
     plan = example_plan(sensing=sensing, warning=rule, stimulating=False)
     recording = coherent_recording(seed, 120, (50, 80))
     records = Records(sensing, run_core(encode_plan(plan), BoardSignal(sensing, recording)))
@@ -91,7 +94,11 @@ def test_a_change_five_minutes_ahead_is_warned_of_only_in_its_direction(directio
     recording = coherent_recording(4, 730, shared=shared, changed=changed + (direction == "rise"))
     other = {"drop": "rise", "rise": "drop"}[direction]
     for way in (direction, "both"):
-        assert 400 < detect(warning_plan(direction=way), recording).warnings[0].onset_s < 460
+        assert (
+            400
+            < detect(warning_plan(direction=way, drift_limit=DRIFT_LIMIT), recording).warnings[0].onset_s
+            < 460
+        )
         assert 240 <= analyze_coherence_drop(recording, direction=way).test.forecasts[0].lead_time_s < 300
     assert not detect(warning_plan(direction=other), recording).warnings
     assert not analyze_coherence_drop(recording, direction=other).recordings[0].warnings
@@ -102,6 +109,16 @@ def test_steady_signal_raises_no_warning_though_the_bare_threshold_does():
     assert not detect(warning_plan(direction="both"), recording).warnings
     assert not analyze_coherence_drop(recording, direction="both").recordings[0].warnings
     assert detect(warning_plan(noise_limit=0), recording).warnings
+
+
+def test_the_drift_limit_learns_a_slow_wander_in_one_swing_and_still_warns_throughout_a_fall():
+    recording = coherent_recording(10, 2430, (2100, 2400), (0.75, 0.15), wander=swing(10, 2430, 600, 0.12))
+    older = detect(warning_plan(), recording).warnings
+    assert sum(warning.onset_s < 2100 for warning in older) >= 3
+    in_core = detect(warning_plan(drift_limit=DRIFT_LIMIT), recording).warnings
+    for warnings in (in_core, analyze_coherence_drop(recording).recordings[0].warnings):
+        (warning,) = [each for each in warnings if each.onset_s > 600]
+        assert 2100 < warning.onset_s < 2180 and warning.offset_s > 2400
 
 
 def test_a_flat_channel_or_a_gap_is_no_fall_in_coherence():

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from phasestim.analysis.coherence_drop.rule import (
     BAND_HZ,
+    DRIFT_LIMIT,
     WINDOW_S,
     RuleCurves,
     apply_rule,
@@ -85,6 +86,7 @@ def analyze_coherence_drop(
     direction: str = "drop",
     threshold: float = CoherenceWarning().threshold,
     noise_limit: float = CoherenceWarning().noise_limit,
+    drift_limit: float | None = None,
     horizon_s: float = Periods.horizon_s,
     occurrence_s: float = Periods.occurrence_s,
     progress: Progress = no_progress,
@@ -96,9 +98,11 @@ def analyze_coherence_drop(
         direction: "drop", "rise" or "both".
         threshold: how far the sum of 10 windows' differences from the mean must go.
         noise_limit: and by how many of its own standard deviations. 0 gives the rule as published.
+        drift_limit: and, to start a warning, how many times its usual size: 4.5, or 0 with `noise_limit` 0.
         horizon_s, occurrence_s: a warning is true if a seizure begins in this period, after this delay.
     """
     settings = {"direction": direction, "threshold": threshold, "noise_limit": noise_limit}
+    settings["drift_limit"] = DRIFT_LIMIT * bool(noise_limit) if drift_limit is None else drift_limit
     rule, periods = validated(CoherenceWarning, settings, "The rule"), Periods(horizon_s, occurrence_s)
     opened = open_recordings(recordings)
     results = [_analyze(recording, rule, progress) for recording in opened]

@@ -14,6 +14,7 @@ from phasestim.plan import CoherenceWarning
 
 BAND_HZ = (0.5, 40.0)
 WINDOW_S = 5.0
+DRIFT_LIMIT = 4.5
 
 _Array = NDArray[np.float64]
 
@@ -60,7 +61,26 @@ def apply_rule(mpc: _Array, rule: CoherenceWarning) -> RuleCurves:
     sums = _moving_sum(np.nan_to_num(smoothed - mean), rule.summed_windows)
     sums[np.cumsum(usable, axis=0) < windows_needed(rule)] = 0
     sizes = {"drop": -sums, "rise": sums, "both": np.abs(sums)}[rule.direction]
+    if rule.drift_limit:
+        starting = np.maximum(limits, rule.drift_limit * _usual_sizes(sums, usable, rule))
+        # A lasting fall raises the usual size too, so this limit only decides when a warning starts.
+        numbers = np.arange(1, len(mpc) + 1)[:, None]
+        started, ended = (
+            np.maximum.accumulate(numbers * when) for when in (sizes > starting, sizes <= limits)
+        )
+        starting[1:] = np.where((started > ended)[:-1], limits[1:], starting[1:])
+        limits = starting
     return RuleCurves(smoothed, mean, sums, limits, sizes - limits)
+
+
+def _usual_sizes(sums: _Array, usable: NDArray[np.bool_], rule: CoherenceWarning) -> _Array:
+    """Return the running mean of each pair's |sum|, which tells how much its coherence is wont to wander."""
+    counted = usable & (np.cumsum(usable, axis=0) >= windows_needed(rule))
+    memory = rule.mean_windows + 1 - windows_needed(rule)
+    usual = np.zeros(sums.shape)
+    for pair, rows in enumerate(counted.T):
+        usual[:, pair] = np.append(0, _running_mean(np.abs(sums[rows, pair]), memory))[np.cumsum(rows)]
+    return usual
 
 
 def _moving_sum(values: _Array, count: int) -> _Array:

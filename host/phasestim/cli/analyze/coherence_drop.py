@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 _NAME = "coherence-drop"
 _WARNINGS_SHOWN = 20
+_TERMS = """\
+A warning: the phase coherence of a pair of neighbouring channels has stayed unusually far from its mean.
+p: how often warnings at random times, as many as the false ones, would do as well."""
 
 
 def register_analysis(group: typer.Typer) -> None:
@@ -37,6 +40,12 @@ def _coherence_drop(
             metavar="SD", help="And by how many standard deviations. 0 gives the rule as published."
         ),
     ] = 6.0,
+    drift_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="And how many times its usual size (4.5). 0 also warns of slow wander."
+        ),
+    ] = None,
     horizon_s: HorizonOption = 10.0,
     occurrence_s: OccurrenceOption = 600.0,
     as_json: JsonOption = False,
@@ -54,6 +63,7 @@ def _coherence_drop(
             direction=direction.value,
             threshold=threshold,
             noise_limit=noise_limit,
+            drift_limit=drift_limit,
             horizon_s=horizon_s,
             occurrence_s=occurrence_s,
             progress=progress,
@@ -90,4 +100,4 @@ def _summary(result: "CoherenceDropAnalysis") -> str:
             f"The best pair alone, {result.best_pair}, warns of {best.predicted}; p = {best.p_value:.2g}, "
             f"allowing for the {best.tried} tried."
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, "", _TERMS])

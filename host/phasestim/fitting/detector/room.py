@@ -1,6 +1,6 @@
 """Making good use of a board's room: dropping what no rule uses, and adding the coherence warning."""
 
-from phasestim.analysis.coherence_drop.rule import BAND_HZ, WINDOW_S, watched_pairs
+from phasestim.analysis.coherence_drop.rule import BAND_HZ, DRIFT_LIMIT, WINDOW_S, watched_pairs
 from phasestim.core.host_core import HostCore
 from phasestim.errors import InputError, warn
 from phasestim.fitting.detector.excerpts import spread_evenly
@@ -30,7 +30,9 @@ def trimmed(sensing: Sensing, detector: Detector) -> Sensing:
 def with_warning(sensing: Sensing, detector: Detector, direction: str) -> tuple[Sensing, CoherenceWarning]:
     """Add the published band with all neighbouring pairs, or else the nearest to that which a board takes."""
     neighbours = watched_pairs(sensing.channels)
-    warning = CoherenceWarning().changed(direction=direction, band=len(sensing.bands))
+    warning = CoherenceWarning().changed(
+        direction=direction, band=len(sensing.bands), drift_limit=DRIFT_LIMIT
+    )
     most = min(len(neighbours), WARNING_PAIRS)
     for low_hz, count in [(BAND_HZ[0], most), *((_CHEAPER_LOW_HZ, count) for count in range(most, 0, -1))]:
         pairs = tuple(spread_evenly(neighbours, count))
