@@ -115,3 +115,8 @@ def save_mat73(path, variables):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
     return path
+
+
+def recorded(recording):
+    """Return the samples without the gaps."""
+    return np.hstack([recording.read(*stretch) for stretch in recording.stretches()])

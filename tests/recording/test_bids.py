@@ -90,3 +90,15 @@ def test_subjects_and_their_recordings(edf, tmp_path):
     assert bids_subjects(tmp_path / "sub-01") == {"sub-01": [edf]}
     with pytest.raises(InputError, match="not a BIDS"):
         bids_subjects(edf.parent)
+
+
+def test_cohort_names_every_file_that_it_passes_over(tmp_path, cli):
+    (folder := tmp_path / "data" / "sub-01" / "ieeg").mkdir(parents=True)
+    read_names = ["run-1_ieeg.nwb", "run-2_ieeg.vhdr"]
+    others = ["run-2_ieeg.nwb", "run-3_ieeg.e", "run-4.edf"]
+    for name in [*read_names, *others, "run-2_ieeg.eeg", "run-2_ieeg.vmrk", "run-2_events.tsv", "photo.jpg"]:
+        (folder / f"sub-01_{name}").write_bytes(b"0")
+    assert [path.name[7:] for path in bids_subjects(tmp_path / "data")["sub-01"]] == read_names
+    done = cli("cohort", tmp_path / "data", "-o", tmp_path / "out", "--workers", 1, "--json")
+    message = "Passed over " + ", ".join(f"sub-01_{name}" for name in others) + ":"
+    assert message in done.err and message in done.json["subjects"][0]["warnings"][-1]

@@ -131,3 +131,14 @@ def test_eeglab(tmp_path):
     recording = read_recording(tmp_path / "a.set")
     assert (recording.channels, times(recording)) == (NAMES, [(1, 2)])
     assert_allclose(recording.read(), noise_uv(), atol=1e-4)
+
+
+@pytest.mark.parametrize("order", ["VECTORIZED", "MULTIPLEXED"])
+def test_brainvision_samples_stored_as_text(tmp_path, order):
+    header = save_brainvision(tmp_path / "a.vhdr", samples := noise_uv(), resolution=1)
+    text = header.read_text("utf-8").replace("=BINARY", "=ASCII").replace("=MULTIPLEXED", f"={order}")
+    header.write_text(f"{text}\n[ASCII Infos]\nDecimalSymbol=,\nSkipLines=1\nSkipColumns=1\n", "utf-8")
+    rows = samples if order == "VECTORIZED" else samples.T
+    lines = ["title", *(" ".join(["x", *map(str, row)]).replace(".", ",") for row in rows)]
+    header.with_suffix(".eeg").write_text("\n".join(lines))
+    assert_allclose(read_recording(header).read(), samples)

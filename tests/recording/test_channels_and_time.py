@@ -126,3 +126,17 @@ def test_nothing_leaks_across_a_gap():
     before, after = (recording.read(*stretch) for stretch in recording.stretches())
     assert_allclose(before, 0)
     assert_allclose(after, 1000)
+
+
+@pytest.mark.parametrize("rate_hz", [30_000, 32_556, 5000])
+@pytest.mark.parametrize(("tone_hz", "gain"), [(3, 1), (100, 1), (140, 0), (1000, 0), (1034.5, 0), (2080, 0)])
+def test_resampling_from_a_rigs_rate(rate_hz, tone_hz, gain):
+    def wave(start, stop, rate_hz=rate_hz):
+        return 100 * np.sin(2 * np.pi * tone_hz * np.arange(start, stop) / rate_hz)[None]
+
+    recording = from_source(wave, 3600 * rate_hz, rate_hz, ["A"], gaps=[Gap(1, 2)]).resampled(256)
+    start = 3590 * 256
+    assert_allclose(recording.read(start, start + 99), gain * wave(start, start + 99, 256), atol=0.1)
+    assert_allclose(
+        recording.read(start + 40, start + 99), recording.read(start, start + 99)[:, 40:], atol=1e-9
+    )

@@ -230,3 +230,15 @@ def test_a_large_table_waits_in_a_temporary_file_that_is_removed(path, monkeypat
     del recording
     gc.collect()
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_quoted_note_on_two_lines(tmp_path):
+    notes = {100: '"nurse enters,\nlights on"', 200: '5" tall'}
+    rows = (f"{n / 100},{a},{b},{notes.get(n, '')}\n" for n, (a, b) in enumerate(noise_uv(2, 3, 100).T))
+    (tmp_path / "a.csv").write_text("time,LA1,LA2,notes\n" + "".join(rows))
+    recording, _ = read(tmp_path / "a.csv", unit="uV")
+    assert (recording.channels, recording.duration_s, gaps(recording)) == (NAMES[:2], 3, [])
+    assert [(mark.onset_s, mark.label) for mark in recording.marks] == [
+        (1, "nurse enters, lights on"),
+        (2, '5" tall'),
+    ]

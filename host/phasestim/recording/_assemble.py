@@ -94,8 +94,8 @@ def _judged(
     if not keep_all:
         spreads_uv = dict(zip(brain, spreads * np.abs(signals.uv_per_unit[brain]), strict=True))
         foreign |= reasons_by_size(signals.names, spreads_uv, dead)
-    foreign = {row: why for row, why in foreign.items() if row not in dead}
-    if len(foreign) + len(dead) == len(rows):
+    foreign = {row: why for row, why in foreign.items() if dead.get(row) != "flat"}
+    if len(foreign | dead) == len(rows):
         return signals, dead
     if foreign:
         warn(
@@ -156,7 +156,8 @@ def _without_skipped(source: Source, marks: Sequence[Mark]) -> Source:
     times_s = [(mark.onset_s, mark.onset_s + mark.duration_s) for mark in marks if mark.label == GAP_LABEL]
     if not times_s:
         return source
-    skipped = np.rint(np.array([t for t in times_s if math.isfinite(sum(t))]) * source.rate_hz)
+    # Some readers put the edges halfway between samples, which must round up at both ends.
+    skipped = np.rint(np.array([t for t in times_s if math.isfinite(sum(t))]) * source.rate_hz + 0.01)
     gaps = intervals.union([source.gaps, skipped.clip(0, source.count)])
     if len(gaps) and gaps[-1, 0] > 0 and gaps[-1, 1] == source.count:
         return replace(source, count=int(gaps[-1, 0]), gaps=gaps[:-1])

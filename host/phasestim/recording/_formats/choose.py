@@ -6,10 +6,10 @@ from pathlib import Path
 from phasestim.errors import InputError, PhasestimError
 from phasestim.recording._formats import containers
 from phasestim.recording._formats.brainvision import open_brainvision
-from phasestim.recording._formats.clinical import nihon_kohden
-from phasestim.recording._formats.clinical.cnt import open_cnt
+from phasestim.recording._formats.clinical import ant, nihon_kohden
 from phasestim.recording._formats.clinical.mef import open_mef
 from phasestim.recording._formats.clinical.micromed import open_micromed
+from phasestim.recording._formats.clinical.neuroscan import open_neuroscan
 from phasestim.recording._formats.clinical.nicolet import open_nicolet
 from phasestim.recording._formats.clinical.persyst import open_persyst
 from phasestim.recording._formats.edf import open_edf
@@ -33,7 +33,7 @@ _BY_SUFFIX = {
     ".lay": open_persyst,
     ".head": open_nicolet,
     ".trc": open_micromed,
-    ".cnt": open_cnt,
+    ".cnt": open_neuroscan,
     ".set": open_eeglab,
     ".raw": open_egi,
     ".mff": open_egi,
@@ -139,10 +139,10 @@ def _open(path: Path, rate_hz: float | None, variable: str | None) -> Contents:
     is_binary = b"\0\0" in head and not head.startswith((b"\xff\xfe", b"\0\0\xfe\xff"))
     if looks_like_edf(head) and b"\n" not in head[:256]:
         return open_edf(path)
-    if suffix in _BY_SUFFIX and (is_binary or suffix != ".raw"):
-        return _BY_SUFFIX[suffix](path)
     if contents := _open_marked(path, head, variable):
         return contents
+    if suffix in _BY_SUFFIX and (is_binary or suffix != ".raw"):
+        return _BY_SUFFIX[suffix](path)
     if container := _container(path, head):
         kind, variables = container
         exported = (
@@ -179,6 +179,8 @@ def _open_marked(path: Path, head: bytes, variable: str | None) -> Contents | No
         return blackrock.open_blackrock(path)
     if suffix == ".eeg" and head.startswith(nihon_kohden.MAGIC):
         return nihon_kohden.open_nihon_kohden(path)
+    if suffix == ".cnt" and head.startswith(ant.MAGIC):
+        return ant.open_ant(path)
     if head.startswith(b"XDF:") or path.name.lower().endswith((".xdfz", ".xdf.gz")):
         return open_xdf(path, variable)
     if suffix == ".nwb":

@@ -184,7 +184,7 @@ def _refuse_unknown_headings(path: Path, above: Sequence[str], separator: Separa
     last = next((line for line in reversed(above) if line.strip(' \t,;|"')), "")
     cells = _split(re.sub(r"^[#%]+\s*", "", last), separator)
     filled = [cell for cell in cells if cell]
-    is_sentence = separator is None and (last.rstrip().endswith(":") or re.search(r"=|\d", last))
+    is_sentence = separator is None and (last.rstrip().endswith(":") or re.search(r"=|\b\d", last))
     if shape.count("t") <= len(filled) <= len(shape) and not is_sentence and not any(map(is_time, filled)):
         if all(re.fullmatch(r"(?i)seizures?|list|marks", cell) for cell in filled):
             return

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phasestim.errors import InputError, warn
-from phasestim.recording._formats.libraries import library
+from phasestim.recording._formats.libraries import Reopened, library
 from phasestim.recording._formats.records import Records, scaled
 from phasestim.recording._formats.stamps import stamped
 from phasestim.recording._formats.tracks import Track, in_natural_order, tracks_contents
@@ -31,17 +31,8 @@ _INDEX = [
 _STAMP_JITTER_S = 1e-3
 
 
-class _Session:
-    """Opens pymef's session when it is first needed, so that a recording can be sent to another process."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
-
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
-        return _Session, (self.path,)
-
-    @cached_property
-    def opened(self) -> Any:
+class _Session(Reopened):
+    def open(self) -> Any:
         pymef = library("pymef.mef_session", self.path, "MEF3")
         try:
             session = pymef.MefSession(str(self.path), "")

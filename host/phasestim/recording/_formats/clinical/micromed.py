@@ -1,6 +1,8 @@
-"""Micromed TRC, whose header and notes Neo reads."""
+"""Micromed TRC, whose channels Neo reads. It loses some notes and pauses, so those are read here."""
 
+import struct
 from pathlib import Path
+from typing import Any
 
 from phasestim.errors import warn
 from phasestim.recording._formats.libraries import library
@@ -8,7 +10,9 @@ from phasestim.recording._formats.records import interleaved, scaled, whole_reco
 from phasestim.recording._formats.stamps import stamped, stored_marks
 from phasestim.recording.seizures import seconds
 from phasestim.recording.source import Channel, Contents, StartTime
+from phasestim.support.text import decode
 
+_DIRECTORY, _LARGEST_ZONE = range(176, 416), 2**24
 _UNITS = {"1": "V", "percent": "%", "dimensionless": "bpm"}  # Neo's names for them.
 
 
@@ -17,9 +21,10 @@ def open_micromed(path: Path) -> Contents:
     file.parse_header()
     described, stored = file.header["signal_channels"], file.get_analogsignal_buffer_description(0, 0, "0")
     rate_hz, width, dtype = float(described["sampling_rate"][0]), len(described), stored["dtype"]
-    pieces = file.info_segments  # The number of a piece's first sample: as recorded, and as stored.
+    # The number of each piece's first sample: as recorded, and as stored.
+    pieces = [piece for piece in _zone(path, "TRONCA", "<II") if any(piece)] or [(0, 0)]
     frame_bytes = width * int(dtype[1:])
-    first_byte = stored["file_offset"] - pieces[0][1] * frame_bytes
+    first_byte = stored["file_offset"] - file.info_segments[0][1] * frame_bytes
     count = whole_records(path, first_byte, frame_bytes)
     if pieces[-1][1] >= count:
         warn(
@@ -40,14 +45,15 @@ def open_micromed(path: Path) -> Contents:
         interleaved(path, first_byte, count, width, f"<{dtype}"), described["gain"], described["offset"]
     )
     source = times.axis.source(read)
-    events = []
-    for piece in range(file.segment_count(0)):
-        for index, kind in enumerate(file.header["event_channels"]["name"].tolist()):
-            firsts, sizes, texts = file.get_event_timestamps(0, piece, index)
-            for row, text in enumerate(texts.tolist()):
-                label = text.partition("\0")[0].strip() if kind == "Note" else f"{kind} {text}"
-                onset_s = (int(firsts[row]) - file.info_segments[0][0]) / rate_hz
-                events.append((onset_s, 0.0 if sizes is None else int(sizes[row]) / rate_hz, label))
+    found = [
+        (at, 0, decode(text.partition(b"\0")[0]).strip()) for at, text in _zone(path, "NOTE", "<I40s") if at
+    ]
+    found += [(at, 0, f"Trigger {code}") for at, code in _zone(path, "TRIGGER", "<IH") if 0 < at < count]
+    for kind in ("EVENT A", "EVENT B"):
+        found += [
+            (at, end - at, f"{kind} {code}") for code, at, end in _zone(path, kind, "<III") if 0 < at < end
+        ]
+    events = [(at / rate_hz, size / rate_hz, text) for at, size, text in found]
     channels = [
         Channel(name.partition("\0")[0], source.rate_hz, _UNITS.get(unit, unit))
         for name, unit in described[["name", "units"]].tolist()
@@ -55,3 +61,15 @@ def open_micromed(path: Path) -> Contents:
     start = StartTime.of(file.raw_annotations["blocks"][0]["rec_datetime"])
     marks = [*times.marks(), *stored_marks(times.axis, events)]
     return Contents("Micromed TRC", channels, lambda rate_hz: source, marks, start, may_hold_nan=False)
+
+
+def _zone(path: Path, name: str, layout: str) -> list[tuple[Any, ...]]:
+    """Return the entries of one of the header's tables."""
+    with path.open("rb") as file:
+        head = file.read(_DIRECTORY.stop)
+        position, size = struct.unpack_from(
+            "<II", head, head.index(name.ljust(8).encode(), _DIRECTORY.start) + 8
+        )
+        file.seek(position)
+        content = file.read(min(size, _LARGEST_ZONE))
+    return list(struct.iter_unpack(layout, content[: len(content) - len(content) % struct.calcsize(layout)]))
