@@ -1,12 +1,13 @@
 """`firmware install` through real mpremote, against a raw REPL under real MicroPython."""
 
 import os
+from pathlib import PurePosixPath
 from types import SimpleNamespace
 
 import pytest
 from mpremote.transport_serial import SerialTransport
 
-from phasestim.board import install
+from phasestim.board import install, staging
 from phasestim.board.client import connect
 from phasestim.board.hardware import read_hardware, set_hardware
 from phasestim.plan import encode_plan
@@ -46,7 +47,7 @@ def test_install_on_a_new_board_and_again_over_running_firmware(cli, tmp_path, m
             assert board.status().armed
             board.disarm()
         with monkeypatch.context() as broken:
-            broken.setattr(SerialTransport, "fs_readfile", lambda *_: b"")
+            broken.setattr(SerialTransport, "fs_hashfile", lambda *_: b"")
             assert cli("firmware", "install", "--board", port).status == 3
         with connect(port, 30) as board:
             assert board.status().mode == "live", "the old firmware runs again"
@@ -64,6 +65,23 @@ def test_install_on_a_new_board_and_again_over_running_firmware(cli, tmp_path, m
             assert repl.fs_readfile("main_old2.py") == b"print('mine')"
             assert files_on(repl) == {"lib", "phasestim", "main.py", "main_old1.py", "main_old2.py"}
             assert not repl.fs_exists("/lib/phasestim_bench")
+
+
+def test_on_a_full_flash_the_old_firmware_makes_way_and_nothing_else_does(cli, tmp_path, monkeypatch):
+    files = {PurePosixPath("phasestim_core.mpy"): b"new" * 5000, PurePosixPath("main.py"): b"pass"}
+    monkeypatch.setattr(install, "files_for", lambda *_: files)
+    with stock_pico(tmp_path) as pico:
+        with raw_repl(pico.port) as repl:
+            repl.exec("import os\nos.mkdir('lib')")
+            repl.exec("with open('lib/phasestim_core.mpy', 'wb') as f: f.write(bytes(40000))")
+            repl.fs_writefile("mine", b"kept")
+            free_blocks = repl.eval("os.statvfs('/')[3]")
+        # Wanting nearly all of it spare is quicker than filling it. The new files do nothing when started.
+        for spare, message, size in ((5, "KB more free space", 40000), (0, "was copied", 15000)):
+            monkeypatch.setattr(staging, "_SPARE_BLOCKS", free_blocks + spare)
+            assert message in cli("firmware", "install", "--board", pico.port).err
+            with raw_repl(pico.port) as repl:
+                assert repl.fs_stat("lib/phasestim_core.mpy").st_size == size and "mine" in files_on(repl)
 
 
 @pytest.mark.parametrize("failure", ["corruption", "full", "broken firmware"])

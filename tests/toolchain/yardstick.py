@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phasestim.board.install import files_for
+from phasestim.board.staging import files_for
 from phasestim.core.float_model import FloatModel
 from phasestim.core.records import Records
 from phasestim.toolchain.programs import ARM_GCC

@@ -4,7 +4,6 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
@@ -12,9 +11,9 @@ from serial.tools import list_ports
 
 from phasestim.board.client import ask_for_repl, connect
 from phasestim.board.port import close_port, open_port, send_at_once
+from phasestim.board.staging import BOARD_HELPERS, files_for, put_in_place, stage, unstage
 from phasestim.errors import BoardError, InputError, PhasestimError
 from phasestim.support.progress import Progress, no_progress
-from phasestim.toolchain.build import firmware_folder
 from phasestim.toolchain.native import MPY_VERSION
 from phasestim.virtual.process import VIRTUAL_BOARDS
 
@@ -27,45 +26,6 @@ _ARCHITECTURES = {2: "x64", 4: "armv6m", 5: "armv6m", 6: "armv6m", 7: "armv7emsp
 _PROMPT_TIMEOUT_S = 1.0
 _REPLY_TIMEOUT_S = 10
 _START_TIMEOUT_S = 60
-_CHUNK_BYTES = 1024
-_STAGING = "/phasestim.new"
-_START_FILE = "/main.py"
-_START_MARK = b"# Written by `phasestim firmware install`."
-_START_CODE = """
-import micropython
-
-# A host's frames may hold Ctrl-C, which must not break off the imports.
-micropython.kbd_intr(-1)
-try:
-    from phasestim_firmware.boards.{adapter} import main
-
-    main()
-finally:
-    micropython.kbd_intr(3)
-"""
-_BOARD_HELPERS = """
-import os, sys
-def exists(path):
-    try:
-        os.stat(path)
-        return True
-    except OSError:
-        return False
-def delete(path):
-    if exists(path) and os.stat(path)[0] & 0x4000:
-        for name in os.listdir(path):
-            delete(path + '/' + name)
-        os.rmdir(path)
-    elif exists(path):
-        os.remove(path)
-def move(source, target):
-    if os.stat(source)[0] & 0x4000:
-        os.mkdir(target)
-        for name in os.listdir(source):
-            move(source + '/' + name, target + '/' + name)
-    else:
-        os.rename(source, target)
-"""
 
 
 @dataclass(frozen=True)
@@ -86,8 +46,9 @@ class Installation:
 def install_firmware(port: str | None = None, progress: Progress = no_progress) -> Installation:
     """Install the firmware on the Pico at `port`, or on the only one that is plugged in, and start it.
 
-    The files are copied beside any old firmware and read back before they replace it. The stored plan,
-    description, therapy count and log stay. An armed board is refused.
+    The files are copied beside any old firmware and read back before they replace it; if the flash cannot
+    hold both, the old goes first. The stored plan, description, therapy count and log stay. An armed board
+    is refused.
     """
     if port and port.lower() in VIRTUAL_BOARDS:
         raise InputError(f"The {port} board has the firmware already. Give a serial port, or none.")
@@ -98,13 +59,13 @@ def install_firmware(port: str | None = None, progress: Progress = no_progress) 
             version, arch, adapter = _ask_what_runs(repl, port)
             progress(f"Building for {arch}", 0, 1)
             files = files_for(arch, adapter)
-            _stage(repl, files, port, progress)
+            stage(repl, files, port, progress)
         except (PhasestimError, TransportExecError, OSError):
-            with suppress(TransportError, OSError):  # nothing was replaced, so let what ran before run again
-                repl.exec(f"delete({_STAGING!r})")
+            with suppress(TransportError, OSError):  # let what ran before run again
+                unstage(repl)
                 _run_main(repl)
             raise
-        saved_as = _put_in_place(repl, files)
+        saved_as = put_in_place(repl, files)
         _run_main(repl)
         start_up_text = repl.read_until(1, b">>> ", timeout_overall=_PROMPT_TIMEOUT_S)
     if start_up_text.endswith(b">>> "):
@@ -178,7 +139,7 @@ def _raw_repl(port: str) -> Iterator[SerialTransport]:
         repl.serial.write_timeout = _REPLY_TIMEOUT_S
         with redirect_stdout(io.StringIO()):  # mpremote prints what it could not understand
             repl.enter_raw_repl()
-        repl.exec(_BOARD_HELPERS)
+        repl.exec(BOARD_HELPERS)
         yield repl
     except (TransportError, OSError) as error:
         cause = (
@@ -223,42 +184,3 @@ def _ask_what_runs(repl: SerialTransport, port: str) -> tuple[str, str, str]:
             f"{port}: this MicroPython cannot load ARM code. On a Pico 2, use the ARM build, not RISC-V."
         )
     return version, arch, _ADAPTERS[platform]
-
-
-def files_for(arch: str, adapter: str) -> dict[PurePosixPath, bytes]:
-    """The files under `/lib`, and `main.py`. The model of the hardware stays on the host."""
-    folder = firmware_folder(arch)
-    names = {
-        PurePosixPath(path.relative_to(folder).as_posix()): path for path in sorted(folder.rglob("*.mpy"))
-    }
-    files = {name: path.read_bytes() for name, path in names.items() if name.parts[0] != "phasestim_bench"}
-    return files | {PurePosixPath("main.py"): _START_MARK + _START_CODE.format(adapter=adapter).encode()}
-
-
-def _stage(repl: SerialTransport, files: dict[PurePosixPath, bytes], port: str, progress: Progress) -> None:
-    repl.exec(f"delete({_STAGING!r})")
-    for folder in sorted({parent for name in files for parent in (_STAGING / name).parents[:-1]}):
-        repl.exec(f"os.mkdir({str(folder)!r})")
-    for done, (name, content) in enumerate(files.items()):
-        progress("Copying", done, len(files))
-        repl.fs_writefile(str(_STAGING / name), content, _CHUNK_BYTES)
-        if repl.fs_readfile(str(_STAGING / name), _CHUNK_BYTES) != content:
-            raise BoardError(
-                f"{port}: {name} read back differently, so nothing was replaced. Try again; "
-                "if it happens again, the board's flash is failing."
-            )
-
-
-def _put_in_place(repl: SerialTransport, files: dict[PurePosixPath, bytes]) -> str | None:
-    """Swap the staged files in. With no `main.py` meanwhile, a power cut cannot start a mixture."""
-    saved_as = None
-    if repl.eval(f"exists({_START_FILE!r})") and not repl.fs_readfile(_START_FILE).startswith(_START_MARK):
-        copy = 1
-        while repl.eval(f"exists({(saved_as := f'/main_old{copy}.py')!r})"):
-            copy += 1
-        repl.exec(f"os.rename({_START_FILE!r}, {saved_as!r})")
-    repl.exec(f"delete({_START_FILE!r})\nexists('/lib') or os.mkdir('/lib')")
-    for name in sorted({name.parts[0] for name in files} - {"main.py"}):
-        repl.exec(f"delete('/lib/{name}')\nmove('{_STAGING}/{name}', '/lib/{name}')")
-    repl.exec(f"os.rename('{_STAGING}/main.py', {_START_FILE!r})\ndelete({_STAGING!r})")
-    return saved_as

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from phasestim.board import install
+from phasestim.board.staging import files_for
 from phasestim.errors import InputError
 from phasestim.support.files import write_atomically
 from phasestim.toolchain.cache import cached, digest
@@ -28,7 +29,7 @@ def firmware_installed(board: BoardProcess) -> Iterator[None]:
     flash, note = board.state / FLASH_FILE, board.state / _INSTALLED_FILE
     uf2 = chosen_uf2()
     micropython = read_uf2(uf2) if uf2 else b""
-    firmware = digest(content.hex() for content in install.files_for("armv6m", "pico").values())
+    firmware = digest(content.hex() for content in files_for("armv6m", "pico").values())
     installed = json.dumps({"format": 1, "firmware": firmware}).encode()
     if flash.exists():
         _update_micropython(flash, micropython)
