@@ -169,7 +169,7 @@ int32_t ps_therapy_test(ps_therapy *self) {
     if (!limit) {
         self->latest = 0;
         ledger->hold_us += self->hop_us; /* the running hop began before the burst */
-        ledger->in_episode += ledger->in_episode > 0;
+        if (ledger->in_episode) ledger->in_episode++;
     }
     return limit;
 }
