@@ -20,10 +20,10 @@ SOURCE = f"""
     uint32_t memory[PS_MAX_TRACKER_TAPS];
     ps_sensing_plan sensing = {{.rate_hz = rate_hz, .channels = 1}};
     ps_setup setup = {{.settings = settings, .words_left = settings_words, .memory = memory}};
-    ps_lock lock = {{.words = words}};
+    ps_lock lock = {{.plan = NULL}};
     ps_status status = ps_lock_setup(&lock, &setup, &sensing);
     if (status) return status;
-    ps_lock_reset(&lock);
+    ps_lock_reset(&lock, words);
     ps_lock_begin(&lock, 0, &(ps_burst){{.pulses = INT32_MAX}});
 
     for (uint32_t at = 0; at < count; at++, trace += TRACE_WORDS) {{

@@ -22,6 +22,7 @@ struct ps_core {
     uint32_t filled; /* samples in the current hop */
     int record_is_new;
     int32_t *record;
+    uint32_t record_words;
     int32_t patient;
     uint32_t blank_hops;    /* still to come */
     uint32_t clean_hops;    /* since the start, a gap or blanking */
@@ -70,8 +71,8 @@ static ps_status set_up_parts(ps_core *core, ps_setup *setup) {
     if (!status && ps_has_section(setup, PS_SECTION_TRIAL)) status = ps_therapy_setup_trial(&core->therapy, setup);
     if (!status && ps_has_section(setup, PS_SECTION_DRIFT)) status = ps_warning_setup_drift(&core->warning, setup);
     if (status) return status;
-    core->record = ps_claim(setup, PS_RECORD_FEATURES + core->sensing.feature_count);
-    core->lock.words = ps_claim(setup, ps_lock_words(&core->lock));
+    core->record_words = PS_RECORD_FEATURES + core->sensing.feature_count + ps_lock_words(&core->lock);
+    core->record = ps_claim(setup, core->record_words);
     return setup->words_left ? PS_ERROR_MALFORMED : PS_OK;
 }
 
@@ -116,7 +117,7 @@ void ps_restart(ps_core *core) {
     forget_signal(core);
     ps_detector_reset(&core->detector);
     ps_warning_reset(&core->warning);
-    if (core->lock.plan) ps_lock_reset(&core->lock);
+    if (core->lock.plan) ps_lock_reset(&core->lock, core->record + PS_RECORD_FEATURES + core->sensing.feature_count);
     core->time = 0;
     core->therapy.is_new_stream = 1;
     core->blank_hops = 0;
@@ -227,7 +228,7 @@ int32_t ps_info(const ps_core *core, int item) {
         sensing->channels,
         sensing->rate_hz,
         sensing->hop_samples,
-        PS_RECORD_FEATURES + (int32_t)(core->sensing.feature_count + ps_lock_words(&core->lock)),
+        (int32_t)core->record_words,
         core->patient,
         sites,
         sites ? burst->period_us : 0,

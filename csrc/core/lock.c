@@ -41,7 +41,7 @@ ps_status ps_lock_setup(ps_lock *self, ps_setup *setup, const ps_sensing_plan *s
     return PS_OK;
 }
 
-void ps_lock_reset(ps_lock *self) {
+void ps_lock_reset(ps_lock *self, int32_t *words) {
     int32_t *rises = self->tracker.rises;
     const ps_tracker_plan *plan = self->tracker.plan;
     ps_zero(rises, (uint32_t)plan->taps);
@@ -49,7 +49,8 @@ void ps_lock_reset(ps_lock *self) {
     self->tracker.plan = plan;
     self->tracker.rises = rises;
     self->tolerance = self->plan->first_tolerance;
-    self->left_q8 = self->words[PS_LOCKED_COUNT] = 0;
+    self->words = words;
+    self->left_q8 = words[PS_LOCKED_COUNT] = 0;
 }
 
 void ps_lock_gap(ps_lock *self, uint32_t frame_count) {

@@ -50,7 +50,7 @@ typedef struct {
     ps_tracker tracker;
 } ps_lock;
 
-/* Read the section into zeroed state. The caller then points `words` at ps_lock_words of them. */
+/* Read the section into zeroed state. */
 ps_status ps_lock_setup(ps_lock *self, ps_setup *setup, const ps_sensing_plan *sensing);
 
 static inline uint32_t ps_lock_words(const ps_lock *self) {
@@ -59,8 +59,8 @@ static inline uint32_t ps_lock_words(const ps_lock *self) {
 
 /* The functions below need a plan with a tracker. */
 
-/* Begin a new stream. */
-void ps_lock_reset(ps_lock *self);
+/* Begin a new stream, with room for ps_lock_words at `words`. */
+void ps_lock_reset(ps_lock *self, int32_t *words);
 
 /* Missing frames count towards the burst's length. */
 void ps_lock_gap(ps_lock *self, uint32_t frame_count);

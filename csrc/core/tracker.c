@@ -4,7 +4,7 @@
 
 #define LARGEST_RISE ((1 << 20) - 1)
 #define FULL_SCALE 32767
-#define SURPRISE_LIMIT 6 /* times the usual surprise, which is about 5 standard deviations */
+#define SURPRISE_LIMIT 4 /* times the usual surprise, which is about 3 standard deviations */
 #define TURNS 12
 
 /* atan(2^-i) */

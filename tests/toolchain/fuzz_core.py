@@ -38,6 +38,16 @@ class Tally:
     checksum: int
 
 
+def _phase_locked(plan):
+    """With few taps, so that mutations reach the settings, and ready to follow anything."""
+    filters = {"sampling_rate_hz": 500, "step_samples": 2, "delay_ms": 6, "frequency_hz": 25, "gain": 1}
+    taps = {"real": [8191, 0, -8191], "imaginary": [0, 8191, 8191], "next_rise": [1500, -900, 8191]}
+    tracker = {"channel": "E2", "low_hz": 20, "high_hz": 30, "filters": filters | taps | {"usual_wobble": 1}}
+    return plan.changed(
+        tracker=tracker, stimulation=plan.stimulation.changed(phase_deg=0, site_offsets_deg={"E2": 90})
+    )
+
+
 def seed_plans():
     """Short hops and quick rules, so that a few thousand samples reach the detector, warning and therapy."""
     sensings = [
@@ -56,7 +66,7 @@ def seed_plans():
         warning = warning.changed(drift_limit=1.5 if len(plans) % 2 else None)
         limits = Limits(refractory_s=0.5, per_day=3)
         plans.append(example_plan(sensing=sensing, detector=detector, warning=warning, limits=limits))
-    return plans
+    return [*plans, _phase_locked(plans[3])]
 
 
 def fuzz(cases, first_case=0, core=None):

@@ -54,7 +54,8 @@ class Traces:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`mismatches` counts the windows in which any bit differs from the core's.
+    """`mismatches` counts the windows in which any bit differs from the core's, the times of the
+    `locked_pulses` included.
 
     `max_mpc_error` is over the `mpc_values` whose filter and window have filled and whose channels are not
     flat or saturated; it is None if there are none. The tolerance is held against the `judged_mpc_values`
@@ -71,6 +72,7 @@ class Comparison:
     judged_mpc_values: int
     first_difference: Difference | None
     traces: Traces = field(repr=False, compare=False)
+    locked_pulses: int = 0
 
 
 def compare(
@@ -133,6 +135,7 @@ def judge(board: str, crc: int, traces: Traces) -> Comparison:
         judged_mpc_values=int(judged.sum()),
         first_difference=difference,
         traces=traces,
+        locked_pulses=len(traces.core.pulses()),
     )
 
 
@@ -146,7 +149,9 @@ def _against_core(traces: Traces) -> tuple[int, Difference | None]:
     window, word = map(int, np.argwhere(differs)[0]) if differs.any() else (shared, 0)
     values = [int(side.words[window, word]) if window < len(side) else None for side in (board, core)]
     time_s = float((core if window < len(core) else board).times_s[window])
-    return mismatches, Difference("core", window, time_s, word_names(core.sensing)[word], *values)
+    return mismatches, Difference(
+        "core", window, time_s, word_names(core.sensing, core.words.shape[1])[word], *values
+    )
 
 
 def mpc_errors(traces: Traces) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.bool_]]:

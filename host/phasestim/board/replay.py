@@ -6,7 +6,7 @@ import numpy as np
 
 from phasestim.board.opening import Board, open_board
 from phasestim.core.detect import Detections, summarise
-from phasestim.core.records import FIRST_FEATURE, Flag, Records
+from phasestim.core.records import Flag, Records, without_features
 from phasestim.core.signal import BoardSignal
 from phasestim.plan import decode_plan, plan_crc
 from phasestim.recording import Recording, read_recording
@@ -47,8 +47,8 @@ def replay(
         with client.replay(scratch=fresh) as stream:
             for block in signal:
                 stream.gap(block.gap_frames)
-                words.append(stream.feed(block.frames)[:, :FIRST_FEATURE].copy())
-    records = Records(plan.sensing, np.concatenate(words))
+                words.append(without_features(plan.sensing, stream.feed(block.frames)))
+    records = Records(plan.sensing, np.concatenate(words), has_features=False)
     return Replayed(
         **vars(summarise(plan, signal, records)),
         board=client.name,

@@ -58,5 +58,7 @@ def events_summary(name: str, found: "Detections") -> str:
         f"{name}, {found.duration_s:g} s. Detections: {len(found.detections)}. "
         f"Warnings: {len(found.warnings)}. Therapies: {len(found.therapies)}."
     )
+    if found.pulses_s:
+        counts += f" Phase-locked pulses: {len(found.pulses_s)}."
     rows = [(kind, f"{event.onset_s:.2f}", f"{event.offset_s:.2f}") for event, kind in events]
     return f"{counts}\n{table(['event', 'from (s)', 'to (s)'], rows)}" if rows else counts

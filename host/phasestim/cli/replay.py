@@ -89,6 +89,8 @@ def describe_comparison(result: "Comparison") -> str:
         f"{'PASS' if result.passed else 'FAIL'}: {result.board} with plan {result.plan_crc:08x}",
         f"Against the host's core: {result.mismatches:,} of {result.windows:,} windows differ.",
     ]
+    if result.locked_pulses:
+        lines.append(f"They hold the times of {result.locked_pulses:,} phase-locked pulses.")
     if result.max_mpc_error is not None:
         lines += [
             f"Against the float model: {result.mpc_values:,} MPC values, within {result.max_mpc_error:.5f}.",

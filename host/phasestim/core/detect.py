@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim.core.host_core import HostCore
-from phasestim.core.records import FIRST_FEATURE, Event, Flag, Records
+from phasestim.core.records import FIRST_FEATURE, Event, Flag, Records, without_features
 from phasestim.core.signal import Block, BoardSignal
 from phasestim.errors import warn
 from phasestim.plan import Plan, encode_plan, load_plan
@@ -28,6 +28,8 @@ class Detections:
     clipped_samples: int
     therapy_arms: list[str] = field(default_factory=list, kw_only=True)
     """In a trial, the arm of each of the `therapies`."""
+    pulses_s: list[float] = field(default_factory=list, kw_only=True)
+    """When each phase-locked pulse falls."""
 
 
 def detect(
@@ -35,9 +37,12 @@ def detect(
 ) -> Detections:
     """Run the fixed-point core on the host, as a board would in a replay with no therapy given before."""
     plan = load_plan(plan)
-    image = encode_plan(plan)
+    core, words = HostCore(encode_plan(plan)), []
     signal = BoardSignal(plan.sensing, read_recording(recording), progress)
-    return summarise(plan, signal, Records(plan.sensing, run_core(image, signal, features=False)))
+    for block in signal:
+        core.gap(block.gap_frames)
+        words.append(without_features(plan.sensing, core.feed(block.frames)))
+    return summarise(plan, signal, Records(plan.sensing, np.concatenate(words), has_features=False))
 
 
 def detect_together(plans: Sequence[Plan], recording: Recording) -> list[Detections]:
@@ -59,6 +64,7 @@ def summarise(plan: Plan, signal: BoardSignal, records: Records) -> Detections:
         signal.recording.duration_s,
         int(signal.clipped.sum()),
         therapy_arms=[list(plan.arms)[arm - 1] for arm in records.arms[records.has(Flag.THERAPY)] if arm],
+        pulses_s=[round(pulse.time_s, 6) for pulse in records.pulses() if pulse.sites],
     )
 
 

@@ -42,9 +42,19 @@ class Pulse:
     sites: int
 
 
-def word_names(sensing: Sensing) -> tuple[str, ...]:
-    """A name for each word of a record, up to the last feature."""
-    return (*_HEADER_NAMES, *(feature.name for feature in sensing.features))
+def word_names(sensing: Sensing, word_count: int = 0) -> tuple[str, ...]:
+    """A name for each word of a record. Those of locked pulses are named if `word_count` reaches them."""
+    names = [*_HEADER_NAMES, *(feature.name for feature in sensing.features)]
+    if word_count > len(names):
+        names += ["locked pulses", "held fire"]
+        pulse_numbers = range(1, (word_count - len(names)) // 2 + 1)
+        names += [f"{part} of locked pulse {n}" for n in pulse_numbers for part in ("time", "sites")]
+    return tuple(names)
+
+
+def without_features(sensing: Sensing, words: NDArray[np.int32]) -> NDArray[np.int32]:
+    """All that events need, in far less memory, for `Records(..., has_features=False)`."""
+    return np.delete(words, slice(FIRST_FEATURE, FIRST_FEATURE + len(sensing.features)), axis=1)
 
 
 def feature_scales(sensing: Sensing) -> NDArray[np.float64]:
@@ -58,6 +68,7 @@ class Records:
 
     sensing: Sensing
     words: NDArray[np.int32]
+    has_features: bool = True
 
     def __len__(self) -> int:
         return len(self.words)
@@ -103,7 +114,7 @@ class Records:
 
     @property
     def _locked_words(self) -> NDArray[np.int32]:
-        return self.words[:, FIRST_FEATURE + len(self.sensing.features) :]
+        return self.words[:, FIRST_FEATURE + self.has_features * len(self.sensing.features) :]
 
     @property
     def held_s(self) -> float:

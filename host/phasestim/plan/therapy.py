@@ -8,6 +8,7 @@ from phasestim.plan.schema import Model, Name, refuse_repeats
 from phasestim.support.words import listed
 
 MAX_SITES = 256
+LONGEST_BURST_S = 5
 MAX_AIMS, MAX_AIMED_SITES = 8, 30
 LOWEST_CEILING_HZ, HIGHEST_CEILING_HZ = 2, 333
 _CEILING_OVER_FREQUENCY = 1.3
@@ -80,7 +81,9 @@ class Stimulation(Model):
     @property
     def pulses(self) -> int:
         """How many whole periods fit a burst, and at least one."""
-        return max(1, int(self.burst_s * 1e6 / self.period_us + 0.01))
+        count = int(self.burst_s * 1e6 / self.period_us + 0.01)
+        # A period that was rounded up must not carry the longest burst over its limit.
+        return max(1, count - (self.burst_s <= LONGEST_BURST_S < count * self.period_us / 1e6))
 
 
 class Limits(Model):

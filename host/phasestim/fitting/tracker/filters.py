@@ -27,6 +27,8 @@ _NOISE_FLOOR = 0.01
 """White noise, as a share of the rhythm's amplitude, that keeps the taps from leaning on empty bands."""
 _DRIFT = 0.03
 """Power spread over the whole band, as a share of the rhythm's, so that its frequency may move."""
+_WANDER = 0.1
+"""A random walk, as a share of the rhythm's power in a cycle, for what is left of artefacts' tails."""
 _NEXT_RISE_SCALE = 2**10
 _CORE_GAIN = 16 / 2**10 * 1.6468 / 4  # Q4 levels, the filter's shift, and CORDIC
 
@@ -52,7 +54,8 @@ def design_filters(
     # From the middle of the newest step to the middle of the one that begins after the delay.
     ahead = analytic * np.exp(2j * np.pi * frequencies_hz * (delay_ms / 1000 + (step - 0.5) / rate_hz))
     added = _NOISE_FLOOR**2 + _DRIFT * passed / passed.mean()
-    power = power + in_band.mean() / 2 * added * np.abs(rise) ** 2
+    wander = _WANDER * centre_hz / step_hz
+    power = power + in_band.mean() / 2 * (added * np.abs(rise) ** 2 + wander)
 
     covariance = np.fft.ifft(power).real
     wanted = np.column_stack([np.fft.ifft(power * ahead)[:count], covariance[1 : count + 1]])
