@@ -31,6 +31,10 @@ def from_table(edf, text):
         "start,end (ms)\n60000,95000",
         "latency (samples),duration (samples),type\n480,280,seizure",
         "# times in ms\nonset,offset\n60000,95000",
+        "onset,offset\nms,ms\n60000,95000",
+        "Seizures in H12\nonset,offset\n60,95",
+        "offset\tduration\tonset\n0\t35\t60",
+        "Seizure start  Seizure end\n60 95",
         "onset,duration,unit\n480,280,samples",
         "onset\tduration\tseizure_type\n5\t10\tnone\n60\t35\tfocal\n200\t5\tNo",
         "onset,offset,Seizure\n5,15,no\n60,95,yes\n200,205,",
@@ -52,6 +56,8 @@ def test_what_is_understood(edf, text):
         ("first,last\n480,560", "'first', 'last'"),
         ("# s0 s1\n480 560", "'s0', 's1'"),
         ("debut;fin;genre\n480;560;crise", "'debut'"),
+        ("first,last,remark\n480,560", "'first'"),
+        ("first sample last sample\n480 560", "'first sample"),
         ("ticks\n480", "'ticks'"),
         ("number\tlatency\tduration\ttype\n1\t481\t80\tseizure", "'latency'"),
         ("onset (epochs),offset (epochs)\n2,3", "'epochs'"),
@@ -72,12 +78,18 @@ def test_an_unknown_heading_or_unit_is_asked_for(edf, text, named):
         ("onset,offset,seizure type\n60,95,focal\n200,210,n/a", "without a label"),
         ("onset,offset,trial_type,seizure_type\n60,95,seizure,focal\n200,210,seizure,none", "200 s"),
         ("onset,offset,state\n60,95,ictal\n200,210,sleep", "sleep"),
+        ("onset,offset,type\n60,95,seizure\n200,210,", "without a label"),
         ("start,end,duration\n60,95,20", "does not fit"),
     ],
 )
 def test_an_unknown_meaning_is_named(edf, text, named):
     found, said = from_table(edf, text)
     assert found == ONE and named in said
+
+
+def test_an_end_under_an_unknown_heading_is_named(edf):
+    found, said = from_table(edf, "onset,fin\n60,95")
+    assert found == [(60, None)] and "'fin' is not understood" in said
 
 
 def test_a_mark_that_mne_ties_to_channels(tmp_path):
@@ -125,7 +137,7 @@ def from_workbook(edf, *sheets):
     ],
 )
 def test_spreadsheets(edf, rows):
-    assert from_workbook(edf, ("About", [["Kept since 2020"]]), ("List", rows)) == ONE
+    assert from_workbook(edf, ("About", [["Notes on"], ["Kept since 2020"]]), ("List", rows)) == ONE
 
 
 def test_a_spreadsheet_is_not_guessed_at(edf):

@@ -87,7 +87,7 @@ def test_a_few_chosen_contacts_are_still_those_of_leads(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "written", ["G1-G9,G2-G10", "anode;cathode\nG1;G9\n\ng2;G10\n", "# rows\nG1-G9\nG2 G10"]
+    "written", ["G1-G9,G2-G10", "Rat 7\ncathode;anode;notes\nG9;G1;a\n\nG10;g2\n", "# rows\nG1-G9\nG2 G10"]
 )
 def test_a_grid_is_named_and_takes_the_users_pairs(tmp_path, cli, written):
     path = save_edf(tmp_path / "a.edf", samples := noise_uv(16), contacts("G", 16))

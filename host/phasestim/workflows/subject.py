@@ -20,6 +20,7 @@ from phasestim.support.process import end_with_parent
 
 PLAN, REPORT, EVALUATION = "plan.json", "report.html", "evaluation.json"
 _SHARED_WITH_EVALUATE = ("seed", "false_alarms_per_hour", "therapies_per_day", "max_channels", "warning")
+_ANSWER = "\noutcome: "  # Libraries may print before it, and their C code after it.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -61,7 +62,7 @@ def run_isolated(job: Job, running: set[subprocess.Popen[bytes]] | None = None) 
         status = process.wait()
         running.discard(process)
         if status == 0:
-            return json.loads(answer.splitlines()[-1])
+            return json.loads(answer.rpartition(_ANSWER.encode())[2].splitlines()[0])
         if status < 0:
             return failure(f"Its process was stopped by signal {-status}, perhaps for lack of memory.")
         errors.seek(0)
@@ -118,4 +119,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     _job = json.loads(sys.stdin.readline())
     end_with_parent(status=1)
-    print("\n" + json.dumps(_process(_job)))
+    print(_ANSWER + json.dumps(_process(_job)), flush=True)

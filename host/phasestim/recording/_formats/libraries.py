@@ -16,7 +16,7 @@ def library(module: str, path: object, kind: str) -> Any:
     except ImportError as error:
         raise InputError(
             f"{path}: reading {kind} needs {module.partition('.')[0]}, which cannot be imported ({error}). "
-            'Install the formats extra: pip install "phasestim[formats]"'
+            'Install the extra phasestim[formats]: in the source folder, pip install ".[formats]"'
         ) from error
 
 

@@ -39,12 +39,13 @@ def row_labels(columns: Columns, rows: Sequence[Row], labels: Labels, named: boo
     read = {c: [_under_heading(columns, c, text, labels) for text in own] for c, own in texts.items()}
     main = _label_column(columns, read, labels)
     all_seizures = bool(_SEIZURE_HEADING.search(columns.heading("onset")))
+    others_say = main is not None and any(mentions_seizure(text, labels) for text in read[main])
     result = []
     for position in range(len(rows)):
         said = [read[c][position] for c in (main, *columns.by_role.get("label", ())) if c in read]
         label = next(filter(None, said), "")
         if not label and (main is None or "end" in columns.by_role):
-            is_listed = all_seizures or (named and (main is None or not _is_typed(columns, main)))
+            is_listed = all_seizures or (named and not others_say)
             label = ROW_LABEL if is_listed else _UNLABELLED
         elif all_seizures and not (is_doubtful(label) or is_background(label) or labels.names(label)):
             label = f"{ROW_LABEL} {label}" if is_edge(label) else ROW_LABEL

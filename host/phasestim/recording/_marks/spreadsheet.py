@@ -11,7 +11,7 @@ from typing import Any
 
 from phasestim.errors import InputError, PhasestimError, warn
 from phasestim.recording._formats.libraries import library
-from phasestim.recording._marks.table_layout import has_headings
+from phasestim.recording._marks.table_layout import has_marks
 from phasestim.recording.names import is_same_file
 from phasestim.support.text import MAX_TEXT_BYTES
 from phasestim.support.words import listed
@@ -29,7 +29,7 @@ def sheet_text(path: Path, recording_name: str) -> str:
         raise InputError(
             f"{path}: cannot read the workbook: {error}. Save it again as .xlsx, without a password."
         ) from error
-    tables = [title for title, text in sheets.items() if has_headings(text)] or list(sheets)
+    tables = [title for title, text in sheets.items() if has_marks(text)] or list(sheets)
     chosen = [title for title in tables if is_same_file(title, recording_name)]
     if not chosen and len(tables) > 1:
         chosen = [title for title in tables if re.fullmatch(r"(?i)\s*seizures?([ _]list)?\s*", title)]

@@ -30,6 +30,7 @@ def read_marks_table(path: Path, text: str, timeline: Timeline, labels: Labels, 
     # A header's date is often blanked or shifted, so dates count only where the clock alone cannot do.
     dated = len({columns.cell(row.cells, "date") for row in rows} - {""}) > 1 or timeline.duration_s > DAY_S
     warn_of_samples_across_gaps(path, columns, timeline)
+    _warn_of_unread_numbers(path, columns, rows)
     marks, passed_over, faults = [], [], []
     for row, label in zip(rows, row_labels(columns, rows, labels, named), strict=True):
         matters = mentions_seizure(label, labels)
@@ -51,6 +52,21 @@ def read_marks_table(path: Path, text: str, timeline: Timeline, labels: Labels, 
         others = listed(map(repr, dict.fromkeys(passed_over)), 6)
         warn(f"{path}: these labels are not taken as seizures: {others}. To take one, pass --seizure-label.")
     return _joined(marks, overlapping="channel" in columns.by_role)
+
+
+def _warn_of_unread_numbers(path: Path, columns: Columns, rows: Sequence[Row]) -> None:
+    """Where no column gives the end, one of times under an unknown heading may be meant to."""
+    if rows and not columns.by_role.keys() & {"end", "duration"}:
+        after = range(columns.by_role["onset"][0] + 1, len(columns.headings))
+        known = {c for role, own in columns.by_role.items() if role not in ("time", "place") for c in own}
+        unread = [
+            columns.headings[c] for c in after if c not in known and all(is_time(r.cells[c]) for r in rows)
+        ]
+        if unread:
+            warn(
+                f"{path}: {listed(map(repr, unread))} is not understood. If it is the end, call it offset "
+                "or duration."
+            )
 
 
 def _rows_of(path: Path, columns: Columns, rows: list[Row], name: str) -> list[Row]:
@@ -82,7 +98,7 @@ def _mark(columns: Columns, row: Row, label: str, timeline: Timeline, dated: boo
 
     # BIDS defines its first two columns. An "offset" after them may be FieldTrip's, which is no end.
     is_bids = [heading.lower() for heading in columns.headings[:2]] == ["onset", "duration"]
-    if not end or (is_bids and (duration or number(end) == 0)):
+    if not end or (is_bids and duration) or ("duration" in columns.by_role and number(end) == 0):
         return Mark(onset_s, duration_s() if duration else 0, label)
     end_s = timeline.seconds(end, row.where, onset_s, end_unit_s)
     with suppress(InputError):

@@ -42,6 +42,9 @@ _HEADINGS = {  # In order of precedence: "end time" is an end, and "onset channe
 _COUNTING = {"number", "no", "nr", "n", "id", "count", "score", "stage", "grade", "note", "notes"}
 _JOINED = re.compile(r"(?<=...)(samples?|index|idx|secs?|seconds|ms|time)$")
 _ENTRY = re.compile(r"[^\W\d][^\d:,;\t]*:\s*\d.*[^\W\d]{3}")  # "Creation Date: 10:00:00 Mar 02, 2020".
+_COUNTS = re.compile(
+    r"(?<![a-z])(sample|index|idx|tick|frame|point|epoch|page)s?(?![a-z]|.?(rate|freq))", re.I
+)
 _RANGE_DASH = re.compile(r"(?<=\d)\s*(?:-|\u2013|to)\s*(?=\d)")
 _SPACED_CELL = re.compile(
     r"""(?:"[^"]*"|\S+)(?:\s+(?:[(\[].*?[)\]]|(?:time|s|sec|seconds|ms|min|[ap]m)\b))*""", re.I
@@ -74,21 +77,59 @@ def parse_table(path: Path, text: str) -> tuple[Columns, list[Row]]:
     if len(lines) > MAX_LINES:
         raise InputError(f"{path}: there are {len(lines):,} lines, and the limit for marks is {MAX_LINES:,}.")
     first, separator, columns = _find_headings(lines) or _assume_headings(path, lines)
-    above = first - 1 if _find_headings(lines) else first
-    columns = replace(columns, title="\n".join(lines[:above]))
+    headed = _find_headings(lines) is not None
+    if headed and separator is None:
+        columns = _spaced_columns(path, lines[first - 1], columns, lines[first:])
+    columns = replace(columns, title="\n".join(lines[: first - headed]))
     rows = [
         _fitted(f"{path}, line {first + number}", cells, len(columns.headings))
         for number, cells in _records(lines[first:], separator)
         if any(cells) and cells != columns.headings and not is_comment(cells[0])
     ]
+    if rows and _is_unit(columns.cell(rows[0].cells, "onset")):
+        pairs = zip(columns.headings, rows.pop(0).cells, strict=True)
+        columns = replace(
+            columns, headings=[f"{name} ({unit})" if _is_unit(unit) else name for name, unit in pairs]
+        )
     check_decimal_marks(
         path, (columns.cell(row.cells, role) for row in rows for role in _TIMED_ROLES), separator
     )
     return columns, rows
 
 
-def has_headings(text: str) -> bool:
-    return _find_headings(text.split("\n")) is not None
+def _spaced_columns(path: Path, line: str, columns: Columns, below: Sequence[str]) -> Columns:
+    """Between spaces, "Seizure start" passes for two headings, which would move every later column."""
+    rows = [_split(row, None) for row in below[:_MAX_TITLE_LINES] if not is_comment(row)]
+    widest = max(rows, key=len, default=[])
+    timed = {column for role in _TIMED_ROLES for column in columns.by_role.get(role, ())}
+    if len(widest) >= len(columns.headings) or {c for c, cell in enumerate(widest) if is_time(cell)} <= timed:
+        return columns
+    wide = _columns(re.split(r"\s{2,}", line.strip("# ")))
+    if len(wide.headings) < len(widest) or "onset" not in wide.by_role:
+        raise InputError(
+            f"{path}: cannot tell which words of {line[:60]!r} head which column. Part the columns with "
+            "commas or tabs."
+        )
+    return wide
+
+
+def _is_unit(cell: str) -> bool:
+    return (
+        not is_time(cell) and len(words(cell)) == 1 and bool(seconds_per_unit(cell) or _COUNTS.search(cell))
+    )
+
+
+def has_marks(text: str) -> bool:
+    """Tell whether there are headings, and a time below them."""
+    lines = text.split("\n")
+    found = _find_headings(lines)
+    if not found:
+        return False
+    first, separator, columns = found
+    return any(
+        any(map(is_time, _split(line, separator)[columns.by_role["onset"][0] :][:1]))
+        for line in lines[first:]
+    )
 
 
 def heading_words(heading: str) -> list[str]:
@@ -185,9 +226,15 @@ def _refuse_unknown_headings(path: Path, above: Sequence[str], separator: Separa
     cells = _split(re.sub(r"^[#%]+\s*", "", last), separator)
     filled = [cell for cell in cells if cell]
     is_sentence = separator is None and (last.rstrip().endswith(":") or re.search(r"=|\b\d", last))
-    if shape.count("t") <= len(filled) <= len(shape) and not is_sentence and not any(map(is_time, filled)):
-        if all(re.fullmatch(r"(?i)seizures?|list|marks", cell) for cell in filled):
-            return
+    fits = shape.count("t") <= len(filled) and (len(filled) <= len(shape) or separator) and not is_sentence
+    names_unit = _COUNTS.search(last) or seconds_per_unit(last) not in (None, 1)
+    if names_unit and not (is_sentence or re.search(r"\bin \w+\W*$|\d", last)):
+        fits = True
+    if (
+        fits
+        and not any(map(is_time, filled))
+        and not re.fullmatch(r"(?i)\W*(seizures?|list|marks|\s)+\W*", last)
+    ):
         raise InputError(
             f"{path}: the headings {listed(map(repr, filled))} are not understood. Call the columns onset "
             "and "

@@ -15,7 +15,10 @@ _NO_UNIT = re.compile(
     r"|lfp|electr\w+|clinical|behaviou?ral|rel(ative)?|elapsed|since|after|in|of|the|at|recording|file|hh?|mm|ss"
     r"|anfall|crise|zeit|unequivocal|earliest|first|last|total|[a-z]"
 )
-_UNIT_IN_TITLE = re.compile(r"(?:\bin\s+|\bunits?\W+|[(\[])([^\W\d]+)", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(
+    r"(?:\bin\s+|\bunits?\W+|[(\[])([^\W\d]+)(?= *(?:$|[^\w ]|from|since|after))",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def unit_s(columns: Columns, row: Row, role: str, timeline: Timeline) -> float:
