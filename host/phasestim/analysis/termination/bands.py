@@ -8,6 +8,7 @@ HIGHEST_HZ = 150.0
 BLOCKS = 10
 _RELATIVE_WIDTH = 0.08  # of a band: its standard deviation over its centre
 _FLANK_RATIO = 1.6
+_FEWEST_PHASES = 35
 _VALLEY = 0.05  # of a peak's height: where its skirt ends
 
 
@@ -67,6 +68,16 @@ class Bands:
             centre_hz = float(np.clip(locked @ self._hz[near] / locked.sum(), LOWEST_HZ / 2, self._hz[-1]))
         return centre_hz
 
+    def drift_hz(self, centre_hz: float) -> float:
+        """Return the standard deviation, between blocks, of the frequency of the channels' common part."""
+        band = self._band(centre_hz)
+        count = 4 * BLOCKS * (band.shape[1] // BLOCKS + 2)
+        common = fft.ifft((leading_weights(band @ band.conj().T) * band).sum(axis=0), count)
+        turns = (np.roll(common, -1) * common.conj()).reshape(BLOCKS, -1).sum(axis=1)
+        # Weighted by power, because a block without the rhythm has no frequency to speak of.
+        spread_rad = np.sqrt(np.average(np.angle(turns / turns.sum()) ** 2, weights=np.abs(turns)))
+        return float(spread_rad * count / self._duration_s / (2 * np.pi))
+
     def _nearest_peak(self, hz: np.ndarray, power: np.ndarray, centre_hz: float) -> np.ndarray:
         """Mark the peak that dominates a band, so that a second one beside it cannot pull the mean."""
         width_hz = self.width_hz(centre_hz)
@@ -80,6 +91,11 @@ class Bands:
         inside = np.abs(offset) < 4
         gain = np.exp(-0.5 * offset[inside] ** 2)
         return self._spectra[:, inside] * (gain / np.linalg.norm(gain))
+
+
+def narrowest_hz(duration_s: float) -> float:
+    """A short window needs wider bands to hold enough independent phases."""
+    return _FEWEST_PHASES / np.sqrt(2 * np.pi) / duration_s
 
 
 def unit(values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The frequency and sites on which a patient's seizures agree, by either rule, or the reason for none."""
+"""The frequency and sites on which a patient's seizures agree, by the two simpler rules, or the reason for none."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -99,12 +99,15 @@ def _why_no_rhythm(seizures: Sequence[Termination]) -> str:
             f"The only locking, at {', '.join(map(str, lines))} Hz, looks like interference: it is at a "
             "mains frequency, or is in the baseline too and at zero lag on most channels."
         )
-    if 2 * sum(any(imf.significant for imf in seizure.imfs) for seizure in seizures) > len(seizures):
+    locked = sum(any(imf.significant for imf in seizure.imfs) for seizure in seizures)
+    if 2 * locked > len(seizures):
         return (
             "Some IMFs are locked beyond chance, but no rhythm stands out in them. A shared reference or "
             "volume conduction does this; try a bipolar montage."
         )
     reason = "No rhythm is locked beyond chance at the end of any seizure."
+    if locked:
+        reason = f"Some IMFs beat chance in {locked} of {len(seizures)} seizures, but no rhythm stands out."
     if mains := sorted({round(hz) for seizure in seizures for hz in seizure.mains_hz}):
         reason += f" Mains lines at {', '.join(map(str, mains))} Hz were removed, and would hide one there."
     return reason

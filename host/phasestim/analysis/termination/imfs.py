@@ -1,19 +1,21 @@
 """Phase locking per IMF (TM-PLV), and what chance alone would give."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, signal, stats
 
 from phasestim.analysis.termination.bands import LOWEST_HZ
-from phasestim.analysis.termination.segments import decompose, imf_count, segments_of
+from phasestim.analysis.termination.seconds import ImfSeconds
+from phasestim.analysis.termination.segments import segments_of
 from phasestim.analysis.termination.window import TerminationWindow
-from phasestim.dsp.phase import instantaneous_frequency_hz, mpc_matrix
 
 LEVEL = 0.05
 _SURROGATE_SECONDS = 16
 _MANY_CHANNELS = 32  # beyond these, a second holds so many pairs that half the surrogate seconds do
-_BASELINE_SECONDS = 5
+_BRIEF_SECONDS, _BRIEF_CHANNELS = 6, 8
+_BASELINE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -37,29 +39,43 @@ class ImfLocking:
 
 @dataclass(frozen=True)
 class WindowImfs:
-    """The IMFs above 4 Hz, with each one's (channel, channel) PLV and (channel) frequency."""
+    """The IMFs above 4 Hz, with each one's (channel, channel) PLV and (channel) frequency.
+
+    `end` and `rest` are the seconds of the window, and those taken from its baseline.
+    """
 
     locking: tuple[ImfLocking, ...]
     pair_plv: dict[int, np.ndarray]
     channel_hz: dict[int, np.ndarray]
+    end: ImfSeconds
+    rest: ImfSeconds | None
 
 
-def measure_imfs(window: TerminationWindow, seed: int) -> WindowImfs:
-    """Decompose a window, its baseline and independent surrogates, and test each IMF."""
+def measure_imfs(window: TerminationWindow, seed: int, brief_chance: bool = False) -> WindowImfs:
+    """Decompose a window, its baseline and independent surrogates, and test each IMF.
+
+    `brief_chance` takes fewer surrogates where there is a baseline, for a rule that rests on that instead.
+    """
     rate_hz = window.rate_hz
     rng = np.random.default_rng([seed, round(window.start_s)])
-    observed = _Seconds(window.samples, rate_hz, seed)
-    null = _Seconds(_independent_background(window, rng), rate_hz, seed)
+    observed = ImfSeconds(segments_of(window.samples, rate_hz), rate_hz, seed)
+    noise = _independent_background(window, rng)
     baseline = None
-    if window.baseline is not None:
-        baseline = _Seconds(window.baseline[:, : _BASELINE_SECONDS * round(rate_hz)], rate_hz, seed)
+    if window.rest is not None:
+        seconds = [second for piece in window.rest for second in segments_of(piece.astype(float), rate_hz)]
+        # Spread over the whole baseline, they show how much it varies by itself.
+        places = np.linspace(0, len(seconds) - 1, min(len(seconds), _BASELINE_SECONDS)).round().astype(int)
+        baseline = ImfSeconds([seconds[place] for place in places], rate_hz, seed)
+        if brief_chance:
+            noise = noise[:: math.ceil(len(noise) / _BRIEF_CHANNELS), : _BRIEF_SECONDS * round(rate_hz)]
+    null = ImfSeconds(segments_of(noise, rate_hz), rate_hz, seed)
 
     # A rhythm shifts the IMFs' frequencies, and chance follows the frequency rather than the number.
     known = np.flatnonzero(null.complete)[::-1]
     curve_log_hz = np.maximum.accumulate(np.log(null.hz[:, known]).mean(axis=0))
     curve_log_plv = np.log(null.m_plv[:, known]).mean(axis=0)
 
-    def expected(seconds: _Seconds, index: int) -> np.ndarray:
+    def expected(seconds: ImfSeconds, index: int) -> np.ndarray:
         return np.exp(np.interp(np.log(seconds.hz[:, index]), curve_log_hz, curve_log_plv))
 
     tried = np.flatnonzero(
@@ -74,7 +90,7 @@ def measure_imfs(window: TerminationWindow, seed: int) -> WindowImfs:
         tm_plv = float(observed.m_plv[:, index].mean())
         error = null_ratios.std(ddof=1) / null_ratios.mean() * np.sqrt(1 / observed.count + 1 / null.count)
         student = stats.t(null.count - 1, loc=chance, scale=chance * error)
-        pair_plv = observed.pair_plv[index][np.triu_indices(len(window.channels), 1)]
+        pair_plv = observed.plv[:, index].mean(axis=0, dtype=float)
         p_pair = _strongest_pair_p(pair_plv, observed.count, null, index, chance)
         p_value = min(1.0, tests * min(float(student.sf(tm_plv)), p_pair))
         locking.append(
@@ -94,40 +110,18 @@ def measure_imfs(window: TerminationWindow, seed: int) -> WindowImfs:
         )
     return WindowImfs(
         tuple(locking),
-        {index + 1: observed.pair_plv[index] for index in tried},
-        {index + 1: observed.channel_hz[index] for index in tried},
+        {index + 1: observed.plv[:, index].mean(axis=0, dtype=float)[observed.pair_at] for index in tried},
+        {index + 1: observed.channel_hz[:, index].mean(axis=0) for index in tried},
+        observed,
+        baseline,
     )
 
 
-class _Seconds:
-    """Phase locking in each second of a signal. `hz` and `m_plv` are (second, IMF)."""
-
-    def __init__(self, samples: np.ndarray, rate_hz: float, seed: int) -> None:
-        segments = segments_of(samples, rate_hz)
-        # One more than the curve uses, because a strong rhythm can push 5 Hz into a later IMF.
-        count = imf_count(rate_hz) + 1
-        rows, columns = np.triu_indices(len(samples), 1)
-        self.count = len(segments)
-        self.pair_plv = np.zeros((count, len(samples), len(samples)))
-        self.mean_square = np.zeros(count)
-        channel_hz, m_plv = [], []
-        for _, phasors in decompose(segments, rate_hz, count, seed):
-            plv = mpc_matrix(phasors).astype(float)
-            self.pair_plv += plv / self.count
-            self.mean_square += (plv[:, rows, columns] ** 2).mean(axis=1) / self.count
-            m_plv.append(plv[:, rows, columns].mean(axis=1))
-            channel_hz.append(instantaneous_frequency_hz(phasors, rate_hz).mean(axis=-1, dtype=float))
-        self.m_plv = np.array(m_plv)
-        self.hz = np.mean(channel_hz, axis=2)
-        self.channel_hz = np.mean(channel_hz, axis=0)
-        self.complete = ((self.m_plv > 0) & (self.hz > 0)).all(axis=0)
-
-
-def _strongest_pair_p(plv: np.ndarray, seconds: int, null: _Seconds, index: int, chance: float) -> float:
+def _strongest_pair_p(plv: np.ndarray, seconds: int, null: ImfSeconds, index: int, chance: float) -> float:
     """Test the strongest pair, which finds locking on too few channels to move the mean of all pairs."""
     # One second's PLV is near Rayleigh's distribution, so a mean of several is near Nakagami's.
     relative_variance = (null.mean_square[index] / null.m_plv[:, index].mean() ** 2 - 1) / seconds
-    relative_variance *= 1 + seconds / (null.count * len(plv))  # `chance` is an estimate too
+    relative_variance *= 1 + seconds / null.plv[:, index].size  # `chance` is an estimate too
     scale = chance * np.sqrt(1 + relative_variance)
     return len(plv) * float(stats.nakagami.sf(plv.max(), 0.25 / relative_variance + 0.125, scale=scale))
 

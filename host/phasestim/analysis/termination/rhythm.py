@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from phasestim.analysis.termination.bands import HIGHEST_HZ, LOWEST_HZ, Bands
+from phasestim.analysis.termination.bands import HIGHEST_HZ, LOWEST_HZ, Bands, narrowest_hz
 from phasestim.analysis.termination.lines import LINE_REACH_HZ, is_mains, remove_lines
 from phasestim.analysis.termination.sites import BandLocking, hubs
 from phasestim.analysis.termination.window import TerminationWindow
 
 _PROMINENCE = 2.0  # a rhythm has this many times the locked power of its flanks, and of the baseline
 _ECHO = 25.0  # in power: a fifth of the amplitude
-_FEWEST_PHASES = 35
 _ZERO_LAG_RAD = 0.15
 _WIDESPREAD = 0.75
 _MOST_PEAKS = 12
@@ -70,9 +69,8 @@ def find_rhythms(window: TerminationWindow) -> list[Rhythm]:
 
 def _search(window: TerminationWindow, without_hz: tuple[float, ...]) -> list[Rhythm]:
     def bands_of(samples: np.ndarray) -> Bands:
-        # A short window needs wider bands to hold enough independent phases.
-        narrowest_hz = _FEWEST_PHASES / np.sqrt(2 * np.pi) / window.duration_s
-        return Bands(remove_lines(samples, window.rate_hz, without_hz), window.rate_hz, narrowest_hz)
+        cleaned = remove_lines(samples, window.rate_hz, without_hz)
+        return Bands(cleaned, window.rate_hz, narrowest_hz(window.duration_s))
 
     bands = bands_of(window.samples)
     baseline = None if window.baseline is None else bands_of(window.baseline)

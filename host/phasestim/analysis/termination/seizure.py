@@ -1,12 +1,13 @@
 """Phase locking at the end of one seizure: its IMF, its sites and its frequency."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phasestim.analysis.termination.imfs import ImfLocking, WindowImfs, measure_imfs
 from phasestim.analysis.termination.rhythm import Rhythm, find_rhythms
+from phasestim.analysis.termination.seconds import ImfSeconds
 from phasestim.analysis.termination.sites import KEPT_PERCENTILE, hubs
 from phasestim.analysis.termination.window import (
     TerminationWindow,
@@ -16,7 +17,7 @@ from phasestim.analysis.termination.window import (
 )
 from phasestim.recording import Recording, Seizure
 
-_MOST_LISTED_PAIRS = 120
+MOST_LISTED_PAIRS = 120
 _MOST_RHYTHMS = 4
 _IMF_REACH = 2.0  # an IMF can carry a rhythm within this factor of its own frequency
 
@@ -80,26 +81,50 @@ def published_imf(imfs: Iterable[tuple[int, float]]) -> int:
     return max(imfs, key=lambda imf: imf[1])[0]
 
 
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """The signal and measures behind a `Termination`, kept until the seizures have been compared.
+
+    `rhythms` include those in an IMF that does not beat chance.
+    """
+
+    summary: Termination
+    window: TerminationWindow
+    end: ImfSeconds
+    rest: ImfSeconds | None
+    rhythms: tuple[LockedRhythm, ...]
+
+    def rows(self, names: Iterable[str]) -> np.ndarray:
+        return np.array([self.window.channels.index(name) for name in names])
+
+
 def analyze_termination(
-    recording: Recording, seizure: Seizure, seed: int, window_s: float, at_rest: Sequence[Recording]
-) -> Termination:
+    recording: Recording,
+    seizure: Seizure,
+    seed: int,
+    window_s: float,
+    at_rest: Sequence[Recording],
+    brief_chance: bool = False,
+) -> tuple[Termination, Ending | None]:
     """Analyse the last `window_s` of a seizure, reading only that and a baseline."""
+    bare = Termination(recording.name, seizure.onset_s, seizure.offset_s)
     try:
         window = read_termination(recording, seizure, window_s, at_rest)
     except UnusableSeizure as why:
-        return Termination(recording.name, seizure.onset_s, seizure.offset_s, skipped=str(why))
-    imfs = measure_imfs(window, seed)
+        return replace(bare, skipped=str(why)), None
+    imfs = measure_imfs(window, seed, brief_chance)
     if not imfs.locking:
-        return Termination(
-            recording.name, seizure.onset_s, seizure.offset_s, skipped="it has no IMF above 4 Hz"
-        )
+        return replace(bare, skipped="it has no IMF above 4 Hz"), None
     names = _Names(window)
-    carried = [(rhythm, _carrying_imf(rhythm, imfs)) for rhythm in find_rhythms(window)]
+    found = find_rhythms(window)
+
+    def carried_by(among: Sequence[ImfLocking]) -> tuple[LockedRhythm, ...]:
+        carried = [(rhythm, _carrying_imf(rhythm, among, imfs)) for rhythm in found]
+        return tuple(_named(rhythm, imf, names) for rhythm, imf in carried if imf)
+
     published = _published(imfs, names)
-    return Termination(
-        recording=recording.name,
-        onset_s=seizure.onset_s,
-        offset_s=seizure.offset_s,
+    summary = replace(
+        bare,
         window_start_s=window.start_s,
         window_s=round(window.duration_s),
         baseline_s=0 if window.baseline is None else round(window.baseline.shape[1] / window.rate_hz),
@@ -108,10 +133,11 @@ def analyze_termination(
         left_out=tuple(sorted(window.left_out, key=name_order)),
         mains_hz=window.mains_hz,
         imfs=imfs.locking,
-        rhythms=tuple(_named(rhythm, imf, names) for rhythm, imf in carried if imf)[:_MOST_RHYTHMS],
+        rhythms=carried_by([imf for imf in imfs.locking if imf.significant])[:_MOST_RHYTHMS],
         published=published,
         published_channel_hz=tuple(imfs.channel_hz[published.imf][np.argsort(names.place)].tolist()),
     )
+    return summary, Ending(summary, window, imfs.end, imfs.rest, carried_by(imfs.locking))
 
 
 class _Names:
@@ -125,19 +151,19 @@ class _Names:
         return tuple(self.listed[place] for place in sorted(self.place[list(rows)]))
 
     def pairs(self, pairs: np.ndarray, plv: np.ndarray) -> tuple[tuple[int, int, float], ...]:
-        strongest = np.argsort(-plv, kind="stable")[:_MOST_LISTED_PAIRS]
+        strongest = np.argsort(-plv, kind="stable")[:MOST_LISTED_PAIRS]
         places = np.sort(self.place[pairs[strongest]], axis=1).tolist()
         return tuple(
             sorted((a, b, value) for (a, b), value in zip(places, plv[strongest].tolist(), strict=True))
         )
 
 
-def _carrying_imf(rhythm: Rhythm, imfs: WindowImfs) -> int | None:
-    """Return the IMF, among those that beat chance, in which a rhythm's pairs exceed chance most."""
+def _carrying_imf(rhythm: Rhythm, among: Sequence[ImfLocking], imfs: WindowImfs) -> int | None:
+    """Return the IMF, `among` those given, in which a rhythm's pairs exceed chance most."""
     excess = {
         imf.imf: imfs.pair_plv[imf.imf][tuple(rhythm.pairs.T)].mean() - imf.chance
-        for imf in imfs.locking
-        if imf.significant and 1 / _IMF_REACH < imf.frequency_hz / rhythm.frequency_hz < _IMF_REACH
+        for imf in among
+        if 1 / _IMF_REACH < imf.frequency_hz / rhythm.frequency_hz < _IMF_REACH
     }
     return max(excess, key=lambda imf: excess[imf], default=None)
 

@@ -27,6 +27,11 @@ def hubs(pairs: np.ndarray) -> tuple[int, ...]:
     return tuple(np.flatnonzero(np.bincount(pairs.ravel(), minlength=1) >= 2).tolist())
 
 
+def strong_floor(values: np.ndarray, strongest: float) -> float:
+    """Return what a kept pair must pass: about the top quarter of `values`, and half of the `strongest`."""
+    return float(max(_TIED * np.percentile(values, KEPT_PERCENTILE), _SHARE_OF_STRONGEST * strongest))
+
+
 class BandLocking:
     """The locking of (block, channel, sample) phasors, in a band where noise holds `most_phases`."""
 
@@ -84,9 +89,7 @@ class BandLocking:
         rows, columns = np.triu_indices(self._count, 1)
         plv = (self.plv * share)[rows, columns]
         among = members[rows] & members[columns]
-        strongest = plv.max(where=among, initial=0)
-        floor = max(_TIED * np.percentile(plv, KEPT_PERCENTILE), _SHARE_OF_STRONGEST * strongest)
-        kept = among & (plv > floor)
+        kept = among & (plv > strong_floor(plv, plv.max(where=among, initial=0)))
         pairs = np.column_stack([rows[kept], columns[kept]])
         return pairs if len(hubs(pairs)) >= _GROUP or self._convincing(pairs) else pairs[:0]
 

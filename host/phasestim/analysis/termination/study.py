@@ -1,4 +1,4 @@
-"""All of a patient's seizure ends, with the choice of both rules: the evidence behind a plan."""
+"""All of a patient's seizure ends, with the choice of each rule: the evidence behind a plan."""
 
 import dataclasses
 import numbers
@@ -10,7 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from phasestim.analysis.termination.choice import Choice, choose_against_chance, choose_as_published
 from phasestim.analysis.termination.imfs import LEVEL
-from phasestim.analysis.termination.seizure import Termination, analyze_termination
+from phasestim.analysis.termination.recurring.choice import choose_recurring
+from phasestim.analysis.termination.recurring.result import Recurrence
+from phasestim.analysis.termination.seizure import Ending, Termination, analyze_termination
 from phasestim.analysis.termination.settings import LONGEST_WINDOW_S, SHORTEST_WINDOW_S, WINDOW_S
 from phasestim.analysis.termination.window import at_analysis_rate
 from phasestim.errors import InputError, warn
@@ -18,13 +20,17 @@ from phasestim.recording import Recording
 from phasestim.support.progress import Progress, no_progress
 from phasestim.support.words import listed
 
-Rule = Literal["chance", "published"]
+Rule = Literal["recurring", "chance", "published"]
+_MOST_COMPARED = 24  # their signals are held in memory together
 _MOST_SEIZURES = 1000
 
 
 @dataclass(frozen=True)
 class TerminationStudy:
-    """What both rules make of a patient's seizures. `rule` is the one that was asked for."""
+    """What the rules make of a patient's seizures. `rule` is the one that was asked for.
+
+    `recurring` is None under the other two rules.
+    """
 
     format: Literal[1]
     rule: Rule
@@ -34,10 +40,11 @@ class TerminationStudy:
     published: Choice
     warnings: tuple[str, ...]
     seizures: tuple[Termination, ...]
+    recurring: Recurrence | None = None
 
     @property
     def choice(self) -> Choice:
-        return self.chance if self.rule == "chance" else self.published
+        return self.recurring or (self.chance if self.rule == "chance" else self.published)
 
     def to_evidence(self) -> dict[str, Any]:
         """Return plain JSON values, with three decimals."""
@@ -61,13 +68,17 @@ def study_terminations(
     recordings: Sequence[Recording],
     *,
     seed: int = 0,
-    rule: Rule = "chance",
+    rule: Rule = "recurring",
     window_s: float = WINDOW_S,
+    brief_chance: bool = False,
     progress: Progress = no_progress,
 ) -> TerminationStudy:
-    """Analyse the end of every marked seizure, apply both rules, and raise the warnings of `rule`."""
+    """Analyse the end of every marked seizure, apply the rules, and raise the warnings of `rule`.
+
+    `brief_chance` saves time on the surrogates, which changes `chance` a little and `recurring` not at all.
+    """
     if rule not in get_args(Rule):
-        raise InputError(f"The rule must be 'chance' or 'published', not {rule!r}.")
+        raise InputError(f"The rule must be 'recurring', 'chance' or 'published', not {rule!r}.")
     if window_s not in range(SHORTEST_WINDOW_S, LONGEST_WINDOW_S + 1):
         raise InputError(
             f"The window must be a whole number of seconds from {SHORTEST_WINDOW_S} to {LONGEST_WINDOW_S}, "
@@ -86,21 +97,31 @@ def study_terminations(
         )
 
     seizures: list[Termination] = []
-    for recording, seizure in jobs:
-        progress("Analysing seizure ends", len(seizures), len(jobs))
-        seizures.append(analyze_termination(recording, seizure, seed, window_s, at_rest))
+    endings: dict[int, Ending] = {}
+    for place, (recording, seizure) in enumerate(jobs):
+        progress("Analysing seizure ends", place, len(jobs))
+        summary, ending = analyze_termination(recording, seizure, seed, window_s, at_rest, brief_chance)
+        seizures.append(summary)
+        if ending and rule == "recurring":
+            endings[place] = ending
+            if len(endings) > _MOST_COMPARED:
+                del endings[min(endings, key=lambda at: (endings[at].rest is not None, at))]
     progress("Analysing seizure ends", len(jobs), len(jobs))
 
     if usable := {place: seizure for place, seizure in enumerate(seizures) if not seizure.skipped}:
         chance, published = choose_against_chance(usable), choose_as_published(usable)
+        recurring = choose_recurring(endings) if endings else None
     else:
         causes = listed(dict.fromkeys(str(seizure.skipped) for seizure in seizures))
         chance = published = Choice(f"No seizure's end can be used: {causes}. Check the seizure marks.")
-    choice = chance if rule == "chance" else published
-    warnings = (*_data_warnings(seizures, int(window_s)), *choice.warnings)
+        recurring = Recurrence(chance.reason) if rule == "recurring" else None
+    study = TerminationStudy(1, rule, int(window_s), LEVEL, chance, published, (), tuple(seizures), recurring)
+    warnings = [*_data_warnings(seizures, int(window_s)), *study.choice.warnings]
+    if 0 < len(endings) < len(usable):
+        warnings.append(f"The stimulation fit compares only the last {len(endings)} of {len(usable)} seizures.")
     for message in warnings:
         warn(message)
-    return TerminationStudy(1, rule, int(window_s), LEVEL, chance, published, warnings, tuple(seizures))
+    return dataclasses.replace(study, warnings=tuple(warnings))
 
 
 def _data_warnings(seizures: Sequence[Termination], window_s: int) -> Iterator[str]:
@@ -127,6 +148,12 @@ def _loose_ends(study: TerminationStudy) -> Iterator[str]:
         yield "chance.agreeing"
     if any(vote.seizure not in range(len(study.seizures)) for vote in study.published.agreeing):
         yield "published.agreeing"
+    if found := study.recurring:
+        places = [each.seizure for candidate in found.candidates for each in candidate.seizures]
+        places += [vote.seizure for vote in found.agreeing]
+        chosen_exists = found.chosen is None or found.chosen in range(len(found.candidates))
+        if not (chosen_exists and all(place in range(len(study.seizures)) for place in places)):
+            yield "recurring"
     for place, seizure in enumerate(study.seizures):
         for locking in filter(None, (*seizure.rhythms, seizure.published)):
             if any(row not in range(len(seizure.channels)) for *rows, _ in locking.pairs for row in rows):

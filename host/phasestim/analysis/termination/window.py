@@ -33,6 +33,8 @@ class TerminationWindow:
     """Whole seconds that end where a seizure does, without the mains, each channel scaled to unit size.
 
     Rows are ordered by their content, so that nothing computed from them depends on a file's order.
+    `baseline` is the first 20 s of the baseline. `rest` is all of it, up to a minute, as (piece, channel,
+    sample): each piece is as long as the window, unless the whole baseline is shorter.
     """
 
     start_s: float
@@ -43,6 +45,7 @@ class TerminationWindow:
     left_out: tuple[str, ...]
     mains_hz: tuple[float, ...]
     other_lines_hz: tuple[float, ...]
+    rest: np.ndarray | None = None
 
     @property
     def duration_s(self) -> float:
@@ -88,8 +91,8 @@ def read_termination(
     rows = live[content_order(samples[live])]
     scale = samples[rows].std(axis=1, keepdims=True)
     samples = _centred(samples[rows]) / scale
-    baseline = _read_baseline(recording, seizure, rows, at_rest)
-    baseline = None if baseline is None else _centred(baseline) / scale
+    rest = _read_baseline(recording, seizure, rows, at_rest)
+    baseline = None if rest is None else _centred(rest[:, : _BASELINE_S * round(rate_hz)]) / scale
     mains_hz, other_lines_hz = steady_lines(samples, baseline, rate_hz)
     return TerminationWindow(
         start_s=(start + skipped) / rate_hz,
@@ -100,6 +103,7 @@ def read_termination(
         left_out=tuple(name for row, name in enumerate(recording.channels) if row not in live),
         mains_hz=mains_hz,
         other_lines_hz=other_lines_hz,
+        rest=None if rest is None else _pieces(rest / scale, samples.shape[1], rate_hz, mains_hz),
     )
 
 
@@ -146,6 +150,13 @@ def _centred(samples: np.ndarray) -> np.ndarray:
     return samples - samples.mean(axis=1, keepdims=True)
 
 
+def _pieces(samples: np.ndarray, length: int, rate_hz: float, mains_hz: Sequence[float]) -> np.ndarray:
+    length = min(length, samples.shape[1])
+    count = samples.shape[1] // length
+    rows = _centred(np.concatenate(np.hsplit(samples[:, : count * length], count)))
+    return remove_lines(rows, rate_hz, mains_hz).reshape(count, len(samples), length).astype(np.float32)
+
+
 def _whole_seconds(samples: np.ndarray, rate_hz: float) -> tuple[int, np.ndarray]:
     """Cut to the last whole seconds of the longest gap-free piece. Also returns where they start."""
     start, stop = longest_run(np.isfinite(samples).mean(axis=0) > 0.5)
@@ -156,7 +167,7 @@ def _whole_seconds(samples: np.ndarray, rate_hz: float) -> tuple[int, np.ndarray
 def _read_baseline(
     recording: Recording, seizure: Seizure, rows: np.ndarray, at_rest: Sequence[Recording]
 ) -> np.ndarray | None:
-    """Read up to 20 s free of seizures: before this one, else after it, else in a recording at rest."""
+    """Read up to a minute free of seizures: before this one, else after it, else in a recording at rest."""
     onset_s, end_s = seizure.onset_s, seizure.offset_s or seizure.onset_s
     layout = (recording.channels, recording.sampling_rate_hz)
     alike = [other for other in at_rest if (other.channels, other.sampling_rate_hz) == layout]
@@ -177,7 +188,7 @@ def _read_baseline(
         for other in source.seizures:
             usable &= (time_s < other.onset_s) | (time_s >= (other.offset_s or math.inf))
         first, last = longest_run(usable)
-        seconds = min((last - first) // round(rate_hz), _BASELINE_S)
+        seconds = (last - first) // round(rate_hz)
         if seconds >= wanted_s:
             return samples[:, first : first + seconds * round(rate_hz)]
     return None

@@ -1,0 +1,185 @@
+"""Every IMF and rhythm that could be proposed, each read in seizures that did not choose its pairs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+
+from phasestim.analysis.termination.recurring import gain
+from phasestim.analysis.termination.recurring.equipment import equipment_rhythms
+from phasestim.analysis.termination.recurring.result import Candidate
+from phasestim.analysis.termination.seizure import Ending, LockedRhythm
+from phasestim.analysis.termination.sites import strong_floor
+from phasestim.dsp.phase import all_pairs
+
+AGREEMENT = 1.2  # two frequencies are one rhythm within this factor
+_SLOWEST_IMF_HZ = 2.0
+_MOST_RHYTHMS = 4
+_FEWEST_RANKED_PAIRS = 7  # the top quarter of fewer says nothing
+_IMF_REACH = 1.6
+_IN_PHASE = 0.9
+_HALVES = slice(0, None, 2), slice(1, None, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """A candidate, with what all seizures together make of it. `pairs` are places in `Endings.channels`.
+
+    `sites_in`, `indices` and `rhythms` give the sites, IMF and rhythm of each seizure that has them.
+    """
+
+    candidate: Candidate
+    pairs: np.ndarray
+    sites: tuple[str, ...]
+    sites_in: Mapping[int, tuple[str, ...]]
+    indices: Mapping[int, int]
+    rhythms: Mapping[int, LockedRhythm]
+    one_signal: bool = False
+
+
+class Endings:
+    """A patient's endings, by their places in the study, on the channels that all of them have."""
+
+    def __init__(self, each: Mapping[int, Ending]) -> None:
+        self.each = each
+        first, *others = (ending.summary.channels for ending in each.values())
+        self.channels = tuple(name for name in first if all(name in other for other in others))
+        self.rows = {place: ending.rows(self.channels) for place, ending in each.items()}
+        self.equipment = {place: equipment_rhythms(ending) for place, ending in each.items()}
+        self._bar = gain.REPEATED if len(each) > 1 else gain.ALONE
+
+    def rhythm_options(self) -> Iterator[Option]:
+        """Yield the narrow rhythms that most seizures hold, the most credible first."""
+        for group in self._rhythm_groups():
+            readings = []
+            for place, ending in self.each.items():
+                others = {other: rhythm for other, rhythm in group.items() if other != place} or group
+                hz = min(median(each.frequency_hz for each in others.values()), 0.48 * ending.window.rate_hz)
+                reading = gain.read_rhythm(ending, hz, self.rows[place][self._usual_pairs(others)])
+                judged = reading.judged(place, self._bar.rhythm_gain, self._bar.growth, place in group)
+                is_equipment = group.get(place) in self.equipment[place]
+                readings.append(replace(judged, finding="interference") if is_equipment else judged)
+            imf = Counter(sorted(rhythm.imf for rhythm in group.values())).most_common(1)[0][0]
+            hz = median(rhythm.frequency_hz for rhythm in group.values())
+            indices = {place: rhythm.imf - 1 for place, rhythm in group.items()}
+            sites_in = {
+                place: each.sites if len(each.sites) > 1 else self._sites(self._usual_pairs({place: each}))
+                for place, each in group.items()
+            }
+            votes = Counter(name for names in sites_in.values() for name in names)
+            sites = tuple(name for name in self.channels if 2 * votes[name] > len(group))
+            yield Option(gain.pooled(imf, hz, True, readings), self._usual_pairs(group), sites, sites_in, indices, group)
+
+    def imf_options(self) -> Iterator[Option]:
+        """Yield each IMF, the fastest first."""
+        pairs = all_pairs(len(self.channels))
+        for imf, indices in self._matched_imfs():
+            gains = {
+                place: gain.imf_gains(ending, indices[place], self.rows[place][pairs])
+                for place, ending in self.each.items()
+            }
+            total, readings = sum(gains.values()), []
+            for place, ending in self.each.items():
+                index, own = indices[place], self.rows[place][pairs]
+                if len(gains) > 1:
+                    folds = [(slice(None), own[_kept(total - gains[place])])]
+                else:
+                    folds = [
+                        (read, own[_kept(gain.imf_gains(ending, index, own, chosen_on))])
+                        for read, chosen_on in (_HALVES, _HALVES[::-1])
+                    ]
+                judged = gain.read_imf(ending, index, folds).judged(place, self._bar.imf_gain, self._bar.growth)
+                if judged.finding == "new" and self._holds_a_grown_line(place, index):
+                    judged = replace(judged, finding="interference")
+                readings.append(judged)
+            hz = median(self.each[place].end.hz[:, index].mean() for place, index in indices.items())
+            candidate = gain.pooled(imf, float(hz), False, readings)
+            kept = pairs[_kept(sum(gains[place] for place in candidate.new_in or gains))]
+            # A discharge on the reference is one signal on every channel, and locks the quiet ones best.
+            in_phase = [np.median(np.cos(self.each[at].end.lag_rad[index])) for at, index in indices.items()]
+            sites_in = {place: self._sites(pairs[_kept(each)]) for place, each in gains.items()}
+            yield Option(candidate, kept, self._sites(kept), sites_in, indices, {}, median(in_phase) > _IN_PHASE)
+
+    def _holds_a_grown_line(self, place: int, index: int) -> bool:
+        imf_hz = self.each[place].end.hz[:, index].mean()
+        return any(
+            1 / _IMF_REACH < line.frequency_hz / imf_hz < _IMF_REACH
+            for line in self.equipment[place]
+            if not line.always_there
+        )
+
+    def _matched_imfs(self) -> Iterator[tuple[int, dict[int, int]]]:
+        """Number the IMFs as at the lowest sampling rate. At another, take the nearest in frequency."""
+        rate_hz = min(ending.window.rate_hz for ending in self.each.values())
+        slowest = [ending.end.hz.mean(axis=0) for ending in self.each.values() if ending.window.rate_hz == rate_hz]
+        for index, hz in enumerate(np.median(slowest, axis=0)):
+            indices = {
+                place: index
+                if ending.window.rate_hz == rate_hz
+                else int(np.abs(np.log(np.maximum(ending.end.hz.mean(axis=0), 1e-3) / max(hz, 1e-3))).argmin())
+                for place, ending in self.each.items()
+            }
+            whole = [
+                all(part.complete[indices[place]] for part in (ending.end, ending.rest) if part)
+                for place, ending in self.each.items()
+            ]
+            if hz > _SLOWEST_IMF_HZ and 2 * sum(whole) > len(whole):
+                yield index + 1, indices
+
+    def _rhythm_groups(self) -> Iterator[dict[int, LockedRhythm]]:
+        # With no baseline to hold a rhythm against, its IMF has to beat chance.
+        free = {
+            place: [
+                rhythm
+                for rhythm in (ending.rhythms if ending.rest else ending.summary.rhythms)
+                if len(self._usual_pairs({place: rhythm}))
+            ]
+            for place, ending in self.each.items()
+        }
+
+        def around(seed: LockedRhythm) -> dict[int, LockedRhythm]:
+            return {
+                place: near[0]
+                for place, rhythms in free.items()
+                if (near := [each for each in rhythms if agree(each.frequency_hz, seed.frequency_hz)])
+            }
+
+        def merit(group: dict[int, LockedRhythm]) -> tuple[float, ...]:
+            ranks = [free[place].index(rhythm) for place, rhythm in group.items()]
+            return len(group), -sum(ranks), sum(rhythm.plv for rhythm in group.values())
+
+        for _ in range(_MOST_RHYTHMS):
+            group = max((around(seed) for rhythms in free.values() for seed in rhythms), key=merit, default={})
+            if 2 * len(group) <= len(free):
+                return
+            yield group
+            for place, rhythm in group.items():
+                free[place].remove(rhythm)
+
+    def _usual_pairs(self, group: Mapping[int, LockedRhythm]) -> np.ndarray:
+        """Return the pairs that the most seizures keep, or half of them if some are kept that often."""
+        places = {name: place for place, name in enumerate(self.channels)}
+        votes: Counter[tuple[int, int]] = Counter()
+        for seizure, rhythm in group.items():
+            at = [places.get(name, -1) for name in self.each[seizure].summary.channels]
+            votes.update((at[a], at[b]) for a, b, _ in rhythm.pairs if min(at[a], at[b]) >= 0)
+        least = min(len(group) // 2 + 1, max(votes.values(), default=0))
+        return np.array(sorted(pair for pair, count in votes.items() if count >= least), int).reshape(-1, 2)
+
+    def _sites(self, pairs: np.ndarray) -> tuple[str, ...]:
+        """Return the main hubs. A few pairs have none, and then each channel in them is a site."""
+        degrees = np.bincount(pairs.ravel(), minlength=1)
+        # The paper asks for two pairs, which nearly every channel has when the locking is widespread.
+        rows = np.flatnonzero((degrees >= 2) & (2 * degrees >= degrees.max()))
+        return tuple(self.channels[row] for row in (rows if len(rows) >= 2 else np.unique(pairs)))
+
+
+def agree(first_hz: float, second_hz: float) -> bool:
+    return max(first_hz, second_hz) <= AGREEMENT * min(first_hz, second_hz)
+
+
+def _kept(gains: np.ndarray) -> np.ndarray:
+    ranked = gains if len(gains) >= _FEWEST_RANKED_PAIRS else np.zeros(1)
+    return gains >= min(strong_floor(ranked, gains.max()), gains.max())
