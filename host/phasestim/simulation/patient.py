@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from scipy import fft
 
 from phasestim.errors import InputError
 from phasestim.recording import Recording, Seizure, from_array
+from phasestim.simulation.endings import Ending, ending_waves, fastest_hz
 
 __all__ = ["SyntheticPatient", "synthetic_patient"]
 
@@ -29,6 +31,8 @@ class SyntheticPatient:
     channel gains a discharge of its own, so synchrony falls while amplitude rises. For the last
     12 s, `sites` lock to one rhythm at `frequency_hz`, and the discharge becomes common to all
     channels, so synchrony is highest at the end. A brief suppression follows.
+
+    That is the "steady" `ending`; `synthetic_patient` describes the others, and the resting rhythm.
     """
 
     seed: int
@@ -37,6 +41,8 @@ class SyntheticPatient:
     frequency_hz: float
     sites: tuple[str, ...]
     rhythm_uv: float
+    ending: Ending = "steady"
+    resting_hz: float | None = None
 
     def recording(
         self, index: int = 0, *, baseline_s: float = 60.0, seizure_s: float = 30.0, after_s: float = 10.0
@@ -59,14 +65,17 @@ class SyntheticPatient:
         if active.any():
             closing = _ramp(time_s, lock_s, offset_s - lock_s) * (1 - stopped)
             samples[:, active] += self._discharge(rng, active.sum()) * (ictal - 0.8 * closing)[active]
-            samples[:, active] += self._shared_discharge(rng, active.sum()) * closing[active]
-            samples[:, active] += self._rhythm(rng, time_s[active]) * locked[active]
+            shared = self._shared_discharge(rng, active.sum()) * closing[active]
+            samples[:, active] += shared if self.ending == "steady" and self.rhythm_uv else 0
+            samples[:, active] += self._rhythm(rng, time_s[active], offset_s) * locked[active]
+        samples += self._resting_rhythm(rng, time_s.size)
         return self._wrap(samples, f"synthetic-{self.seed}-seizure-{index}", [Seizure(onset_s, offset_s)])
 
     def rest(self, index: int = 0, *, duration_s: float = 60.0) -> Recording:
         """Return a recording with no seizure."""
         count = self._time_axis(duration_s).size
-        samples = self._background(self._stream(_REST, index), count, np.full(count, _SHARED_POWER))
+        rng = self._stream(_REST, index)
+        samples = self._background(rng, count, np.full(count, _SHARED_POWER)) + self._resting_rhythm(rng, count)
         return self._wrap(samples, f"synthetic-{self.seed}-rest-{index}", [])
 
     def _stream(self, purpose: int, index: int = 0) -> np.random.Generator:
@@ -111,7 +120,16 @@ class SyntheticPatient:
         spectra = _white(rng, 1, hz) * _pink(hz) * np.exp(-2j * np.pi * hz * delay_s)
         return 3.0 * _BACKGROUND_UV * _signals(spectra, count)
 
-    def _rhythm(self, rng: np.random.Generator, time_s: _Array) -> _Array:
+    def _resting_rhythm(self, rng: np.random.Generator, count: int) -> _Array | float:
+        """A rhythm that waxes and wanes, locked on every channel, in seizures and between them."""
+        if self.resting_hz is None:
+            return 0.0
+        hz = _frequencies(count, self.sampling_rate_hz)
+        lag = self._stream(_ANATOMY, 4).uniform(-1, 1, (len(self.channels), 1))
+        spectra = _white(rng, 1, hz) * _bump(hz, self.resting_hz, 0.4) * np.exp(1j * lag)
+        return _BACKGROUND_UV * _signals(spectra, count)
+
+    def _rhythm(self, rng: np.random.Generator, time_s: _Array, offset_s: float) -> _Array:
         """One rhythm that wanders by 0.5 % and reaches each site with its own lag."""
         anatomy = self._stream(_ANATOMY, 2)
         lag = anatomy.uniform(-np.pi / 2, np.pi / 2, (len(self.channels), 1))
@@ -121,7 +139,8 @@ class SyntheticPatient:
         start, wander_start = rng.uniform(0, 2 * np.pi, 2)
         wander_hz = 0.3
         wander = 0.005 * self.frequency_hz / wander_hz * np.sin(2 * np.pi * wander_hz * time_s + wander_start)
-        return self.rhythm_uv * gain * np.sin(2 * np.pi * self.frequency_hz * time_s + wander + start + lag)
+        phase = 2 * np.pi * self.frequency_hz * time_s + wander + start
+        return self.rhythm_uv * gain * ending_waves(self.ending, phase, lag, offset_s - time_s, self.frequency_hz)
 
 
 def synthetic_patient(
@@ -132,11 +151,16 @@ def synthetic_patient(
     frequency_hz: float = 15,
     sites: Sequence[str | int] | None = None,
     rhythm_uv: float = 150.0,
+    ending: Ending = "steady",
+    resting_hz: float | None = None,
 ) -> SyntheticPatient:
     """Make a patient with channels `C1`, `C2`, ... The same arguments give the same samples.
 
     `sites` are channel names or positions from 0; by default a random half of the channels.
-    `rhythm_uv` is the rhythm's peak amplitude, over a background of 40 uV rms; 0 plants none.
+    `rhythm_uv` is the rhythm's peak amplitude, over a background of 40 uV rms; 0 plants no locking.
+    `ending` is "steady" for a sine at `frequency_hz`; "spike-wave" for complexes at that rate; "slowing"
+    for complexes that slow from 1.5 to 0.5 times it in the last 10 s; or "bursting" for a sine that
+    comes in two bursts a second. `resting_hz` adds a rhythm that is always locked, as alpha is.
     """
     if seed < 0:
         raise InputError(f"seed must not be negative, but is {seed}.")
@@ -149,6 +173,15 @@ def synthetic_patient(
             f"frequency_hz must lie between 0 and half the sampling rate ({sampling_rate_hz / 2:g} Hz), "
             f"but is {frequency_hz:g}."
         )
+    if ending not in get_args(Ending):
+        raise InputError(f"ending must be one of {', '.join(get_args(Ending))}, not {ending!r}.")
+    if fastest_hz(ending, frequency_hz) >= sampling_rate_hz / 2:
+        raise InputError(
+            f"A {ending} ending at {frequency_hz:g} Hz needs a sampling rate above "
+            f"{2 * fastest_hz(ending, frequency_hz):g} Hz. Such discharges repeat at 2 to 6 Hz."
+        )
+    if resting_hz is not None and not 1 <= resting_hz < sampling_rate_hz / 2:
+        raise InputError(f"resting_hz must lie between 1 and half the sampling rate, but is {resting_hz:g}.")
     if not 0 <= rhythm_uv < np.inf:
         raise InputError(f"rhythm_uv must be 0 or more, not {rhythm_uv:g}.")
     channels = tuple(f"C{number + 1}" for number in range(channel_count))
@@ -162,7 +195,7 @@ def synthetic_patient(
                 f"or positions from 0 to {channel_count - 1}."
             )
     chosen = tuple(name for position, name in enumerate(channels) if name in sites or position in sites)
-    return SyntheticPatient(seed, channels, float(sampling_rate_hz), float(frequency_hz), chosen, rhythm_uv)
+    return SyntheticPatient(seed, channels, float(sampling_rate_hz), float(frequency_hz), chosen, rhythm_uv, ending, resting_hz)
 
 
 def _ramp(time_s: _Array, start_s: float, length_s: float) -> _Array:

@@ -10,12 +10,11 @@ from scipy import signal
 
 from phasestim.analysis.termination.bands import HIGHEST_HZ, LOWEST_HZ, Bands, narrowest_hz
 from phasestim.analysis.termination.lines import LINE_REACH_HZ, is_mains, remove_lines
-from phasestim.analysis.termination.sites import BandLocking, hubs
+from phasestim.analysis.termination.sites import BandLocking, at_zero_lag, hubs
 from phasestim.analysis.termination.window import TerminationWindow
 
-_PROMINENCE = 2.0  # a rhythm has this many times the locked power of its flanks, and of the baseline
+PROMINENCE = 2.0  # a rhythm has this many times the locked power of its flanks, and of the baseline
 _ECHO = 25.0  # in power: a fifth of the amplitude
-_ZERO_LAG_RAD = 0.15
 _WIDESPREAD = 0.75
 _MOST_PEAKS = 12
 
@@ -128,14 +127,13 @@ def _judge(bands: Bands, baseline: Bands | None, frequency_hz: float) -> Rhythm 
         strength=float((plv * share[kept]).mean() * len(sites) ** 0.25),
         baseline_plv=baseline_plv,
         always_there=always_there,
-        # Opposite phase counts too: one source seen through a reference has either sign.
-        zero_lag=bool(np.percentile(np.abs(np.sin(np.angle(locking.products[kept]))), 75) < _ZERO_LAG_RAD),
+        zero_lag=at_zero_lag(np.angle(locking.products[kept])),
         widespread=bool(members.mean() > _WIDESPREAD),
     )
 
 
 def _share_above(power: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    return np.where(power > _PROMINENCE * floor, 1 - floor / power, 0)
+    return np.where(power > PROMINENCE * floor, 1 - floor / power, 0)
 
 
 def _without_echoes(members: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ _SEARCH_LEVEL = 0.005  # for each of two tests: the chance of finding a rhythm i
 _SITE_LEVEL = 0.002  # the chance that any unlocked channel joins a rhythm
 _BANDS_TRIED = 40  # about how many independent bands lie between the lowest and the highest
 _GROUP = 4
+_ZERO_LAG_RAD = 0.15
 _TIED = 0.85  # a pair this close to the percentile cannot be told from one above it
 _SHARE_OF_STRONGEST = 0.5
 _FEW_SITES_PLV = 0.6  # the paper's kept pairs all passed this
@@ -30,6 +31,11 @@ def hubs(pairs: np.ndarray) -> tuple[int, ...]:
 def strong_floor(values: np.ndarray, strongest: float) -> float:
     """Return what a kept pair must pass: about the top quarter of `values`, and half of the `strongest`."""
     return float(max(_TIED * np.percentile(values, KEPT_PERCENTILE), _SHARE_OF_STRONGEST * strongest))
+
+
+def at_zero_lag(lags_rad: np.ndarray) -> bool:
+    """Opposite phase counts too: one source seen through a reference has either sign."""
+    return bool(np.percentile(np.abs(np.sin(lags_rad)), 75) < _ZERO_LAG_RAD)
 
 
 class BandLocking:

@@ -75,7 +75,7 @@ def study_terminations(
 ) -> TerminationStudy:
     """Analyse the end of every marked seizure, apply the rules, and raise the warnings of `rule`.
 
-    `brief_chance` saves time on the surrogates, which changes `chance` a little and `recurring` not at all.
+    `brief_chance` saves time on the surrogates, on which "recurring" leans only without a baseline.
     """
     if rule not in get_args(Rule):
         raise InputError(f"The rule must be 'recurring', 'chance' or 'published', not {rule!r}.")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from phasestim.analysis.termination.choice import Choice
+    from phasestim.analysis.termination.recurring.result import Recurrence
     from phasestim.analysis.termination.seizure import Termination
     from phasestim.analysis.termination.synchrony import SeizureSynchrony, SynchronyAnalysis
 
@@ -90,7 +91,9 @@ def _summary(result: "SynchronyAnalysis") -> Iterator[str]:
             yield from _locking_text(end)
     if result.study:
         yield "\nAcross seizures"
-        yield f"Against chance: {_choice_text(result.study.chance)}"
+        if found := result.study.recurring:
+            yield from _recurring_text(found)
+        yield f"Narrow rhythm against chance: {_choice_text(result.study.chance)}"
         yield f"Published rule: {_choice_text(result.study.published)}"
         yield from result.study.published.warnings
 
@@ -127,7 +130,17 @@ def _locking_text(end: "Termination") -> Iterator[str]:
         sites = listed(rhythm.sites)
         yield f"Rhythm at {rhythm.frequency_hz:.1f} Hz (PLV {rhythm.plv:.2f}{remarks}): {sites}"
     if not end.rhythms:
-        yield "No rhythm is locked beyond chance."
+        locked = any(imf.significant for imf in end.imfs)
+        yield "The locking holds no narrow rhythm." if locked else "No rhythm is locked beyond chance."
+
+
+def _recurring_text(found: "Recurrence") -> Iterator[str]:
+    from phasestim.report.analyses.recurrence import CANDIDATE_COLUMNS, candidate_rows
+
+    if found.candidates:
+        yield table(CANDIDATE_COLUMNS, candidate_rows(found))
+    yield f"New and recurring, as `fit` proposes: {_choice_text(found)}"
+    yield from found.summary
 
 
 def _choice_text(choice: "Choice") -> str:

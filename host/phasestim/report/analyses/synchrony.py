@@ -13,6 +13,7 @@ from phasestim.analysis.termination.imfs import ImfLocking
 from phasestim.analysis.termination.seizure import LockedRhythm, Termination
 from phasestim.analysis.termination.synchrony import ImfExample, SeizureSynchrony, SynchronyAnalysis
 from phasestim.report import style
+from phasestim.report.analyses.recurrence import gain_table
 from phasestim.report.analyses.termination import draw_termination
 
 __all__ = ["draw_curve", "draw_imf_frequencies", "draw_imfs", "synchrony_figure", "synchrony_tables"]
@@ -24,6 +25,7 @@ def synchrony_tables(result: SynchronyAnalysis) -> style.Tables:
     """Return (header, rows) of each table. Seizures are numbered from 1."""
     numbered = list(enumerate(result.seizures, 1))
     ends = [(number, end) for number, seizure in numbered if (end := result.termination_of(seizure))]
+    ends_at = {seizure.termination: number for number, seizure in numbered}
     imfs = range(1, result.seizures[0].imf_count + 1)
     per_imf = [f"imf_{imf}_{measure}" for measure in ("hz", "m_plv") for imf in imfs]
     return {
@@ -49,6 +51,7 @@ def synchrony_tables(result: SynchronyAnalysis) -> style.Tables:
             ["seizure", "rule", "frequency_hz", "channel_a", "channel_b", "plv"],
             [(number, *row) for number, end in ends for row in _pair_rows(end)],
         ),
+        "gains": gain_table(result.study.recurring if result.study else None, ends_at),
         "imfs": (
             ["seizure", "channel", "time_s", *(f"imf_{imf}_{unit}" for unit in ("uv", "hz") for imf in imfs)],
             (

@@ -11,10 +11,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from phasestim.analysis.termination.choice import Choice
+from phasestim.analysis.termination.recurring.result import Recurrence
 from phasestim.analysis.termination.seizure import Locking, Termination
 from phasestim.analysis.termination.study import TerminationStudy
 from phasestim.analysis.termination.window import name_order
 from phasestim.report import style
+from phasestim.report.analyses.recurrence import draw_gains, proposed_graph
 
 __all__ = [
     "agreement_figure",
@@ -33,7 +35,8 @@ _MOST_NAMED_SEIZURES = 20
 def leading_rhythm(study: TerminationStudy, place: int) -> Locking | None:
     """Return the rhythm with which a seizure agrees with the others, or else its most credible one."""
     rhythms = study.seizures[place].rhythms
-    voted_hz = [vote.frequency_hz for vote in study.chance.agreeing if vote.seizure == place]
+    votes = (study.recurring or study.chance).agreeing
+    voted_hz = [vote.frequency_hz for vote in votes if vote.seizure == place]
     return min(rhythms, key=lambda rhythm: rhythm.frequency_hz not in voted_hz, default=None)
 
 
@@ -60,7 +63,7 @@ def draw_locking_graph(axes: Axes, seizure: Termination, locking: Locking | None
     """Draw the kept pairs of a rhythm, or of the published rule's pick. Sites are orange squares."""
     if locking is None:
         style.draw_graph(axes, seizure.channels, ())
-        axes.set_title(f"{heading}: no rhythm", fontsize=10)
+        axes.set_title(f"{heading}: none", fontsize=10)
         return
     sites = [row for row, name in enumerate(seizure.channels) if name in locking.sites]
     style.draw_graph(axes, seizure.channels, locking.pairs, marked_nodes=sites)
@@ -73,13 +76,13 @@ def draw_locking_graph(axes: Axes, seizure: Termination, locking: Locking | None
 
 
 def draw_frequency_agreement(axes: Axes, study: TerminationStudy) -> None:
-    """Draw the frequencies that each seizure ends on, by both rules, and the one proposed."""
-    voted = {(vote.frequency_hz, vote.seizure) for vote in study.chance.agreeing}
+    """Draw the frequencies that each seizure ends on, by each rule, and the one proposed."""
+    voted = {(vote.frequency_hz, vote.seizure) for vote in (study.recurring or study.chance).agreeing}
     numbered = list(enumerate(study.seizures))
     found = {(rhythm.frequency_hz, place) for place, seizure in numbered for rhythm in seizure.rhythms}
     picks = {(seizure.published.frequency_hz, place) for place, seizure in numbered if seizure.published}
     for points, marker, colour, fill, label in (
-        (voted, "o", style.BLUE, style.BLUE, "agreeing rhythm"),
+        (voted, "o", style.BLUE, style.BLUE, "agreeing"),
         (found - voted, "o", style.BLUE, "none", "other rhythm"),
         (picks, "x", style.GREY, "none", "published rule"),
     ):
@@ -87,10 +90,10 @@ def draw_frequency_agreement(axes: Axes, study: TerminationStudy) -> None:
             axes.plot(*zip(*sorted(points), strict=True), marker, color=colour, mfc=fill, label=label)
     if study.choice.frequency_hz:
         axes.axvline(study.choice.frequency_hz, color=style.ORANGE, zorder=0, label="proposed")
-    axes.set(xscale="log", xlim=(3.5, 170), xticks=(5, 10, 20, 50, 100), xlabel="Frequency (Hz)")
+    axes.set(xscale="log", xlim=(1.2, 170), xticks=(2, 5, 10, 20, 50, 100), xlabel="Frequency (Hz)")
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     _name_seizures(axes, study)
-    if picks or found:
+    if picks or found or voted:
         axes.legend(fontsize=7, frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
@@ -122,7 +125,7 @@ def draw_termination(panels: np.ndarray, study: TerminationStudy, place: int) ->
         panels[1].text(0.5, 0.5, f"No locking is tested: {style.plain(seizure.skipped, 120)}.", ha="center")
         return
     draw_tm_plv(panels[0], seizure)
-    draw_locking_graph(panels[1], seizure, leading_rhythm(study, place), "Against chance")
+    draw_locking_graph(panels[1], seizure, leading_rhythm(study, place), "Narrow rhythm")
     draw_locking_graph(panels[2], seizure, seizure.published, "Published rule")
 
 
@@ -136,8 +139,14 @@ def termination_figure(study: TerminationStudy, place: int) -> Figure:
 def agreement_figure(study: TerminationStudy) -> Figure:
     """Show how far the seizures agree on the frequency and on the sites."""
     height_in = 2.2 + 0.3 * min(len(study.seizures), _MOST_NAMED_SEIZURES)
-    figure, axes = style.new_figure(1, 2, size_in=(13, height_in), title=_verdict(study.choice))
+    found = study.recurring if study.recurring and study.recurring.candidates else None
+    size_in = 13, (height_in + 4.5 if found else height_in)
+    figure, axes = style.new_figure(2 if found else 1, 2, size_in=size_in, title=_verdict(study.choice))
     axes[0, 0].get_gridspec().set_width_ratios((2, 3))
+    if found:
+        axes[0, 0].get_gridspec().set_height_ratios((height_in, 4.5))
+        draw_locking_graph(axes[1, 0], *proposed_graph(study), "Proposed")
+        draw_gains(axes[1, 1], found)
     draw_frequency_agreement(axes[0, 0], study)
     draw_site_agreement(axes[0, 1], study)
     axes[0, 1].tick_params(labelleft=False)
@@ -147,7 +156,8 @@ def agreement_figure(study: TerminationStudy) -> Figure:
 def _verdict(choice: Choice) -> str:
     if choice.frequency_hz is None:
         return "No stimulation is proposed"
-    return f"Proposed: {choice.frequency_hz:g} Hz at {len(choice.channels)} sites"
+    grade = f" ({choice.grade})" if isinstance(choice, Recurrence) else ""
+    return f"Proposed: {choice.frequency_hz:g} Hz at {len(choice.channels)} sites{grade}"
 
 
 def _name_seizures(axes: Axes, study: TerminationStudy) -> None:

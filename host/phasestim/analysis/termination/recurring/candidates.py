@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import median
 
 import numpy as np
@@ -11,7 +11,7 @@ from phasestim.analysis.termination.recurring import gain
 from phasestim.analysis.termination.recurring.equipment import equipment_rhythms
 from phasestim.analysis.termination.recurring.result import Candidate
 from phasestim.analysis.termination.seizure import Ending, LockedRhythm
-from phasestim.analysis.termination.sites import strong_floor
+from phasestim.analysis.termination.sites import at_zero_lag, strong_floor
 from phasestim.dsp.phase import all_pairs
 
 AGREEMENT = 1.2  # two frequencies are one rhythm within this factor
@@ -27,7 +27,8 @@ _HALVES = slice(0, None, 2), slice(1, None, 2)
 class Option:
     """A candidate, with what all seizures together make of it. `pairs` are places in `Endings.channels`.
 
-    `sites_in`, `indices` and `rhythms` give the sites, IMF and rhythm of each seizure that has them.
+    `sites_in`, `indices` and `rhythm_hz` are each seizure's own sites, IMF and frequency. `one_signal`
+    marks a discharge on the reference: it is in phase on most channels, and locks the quiet ones best.
     """
 
     candidate: Candidate
@@ -35,7 +36,8 @@ class Option:
     sites: tuple[str, ...]
     sites_in: Mapping[int, tuple[str, ...]]
     indices: Mapping[int, int]
-    rhythms: Mapping[int, LockedRhythm]
+    zero_lag: bool
+    rhythm_hz: Mapping[int, float] = field(default_factory=dict)
     one_signal: bool = False
 
 
@@ -51,26 +53,45 @@ class Endings:
         self._bar = gain.REPEATED if len(each) > 1 else gain.ALONE
 
     def rhythm_options(self) -> Iterator[Option]:
-        """Yield the narrow rhythms that most seizures hold, the most credible first."""
+        """Yield the narrow rhythms that the seizures hold, the most credible first."""
         for group in self._rhythm_groups():
-            readings = []
+            readings, own_hz = [], {}
             for place, ending in self.each.items():
-                others = {other: rhythm for other, rhythm in group.items() if other != place} or group
-                hz = min(median(each.frequency_hz for each in others.values()), 0.48 * ending.window.rate_hz)
-                reading = gain.read_rhythm(ending, hz, self.rows[place][self._usual_pairs(others)])
+                others = {other: rhythm for other, rhythm in group.items() if other != place}
+                hz = median(each.frequency_hz for each in (others or group).values())
+                hz = min(hz, 0.48 * ending.window.rate_hz)
+                pairs = self.rows[place][self._usual_pairs(others or group)]
+                reading = gain.read_rhythm(ending, hz, pairs)
                 judged = reading.judged(place, self._bar.rhythm_gain, self._bar.growth, place in group)
-                is_equipment = group.get(place) in self.equipment[place]
-                readings.append(replace(judged, finding="interference") if is_equipment else judged)
+                if group.get(place) in self.equipment[place]:
+                    judged = replace(judged, finding="interference")
+                elif place in group:
+                    own_hz[place] = group[place].frequency_hz
+                elif peak_hz := gain.peak_hz(ending, hz, pairs):
+                    own_hz[place] = peak_hz
+                elif judged.finding == "new":
+                    judged = replace(judged, finding="no rhythm")
+                readings.append(replace(judged, held_out=bool(others)))
             imf = Counter(sorted(rhythm.imf for rhythm in group.values())).most_common(1)[0][0]
             hz = median(rhythm.frequency_hz for rhythm in group.values())
-            indices = {place: rhythm.imf - 1 for place, rhythm in group.items()}
-            sites_in = {
+            found_in = {
                 place: each.sites if len(each.sites) > 1 else self._sites(self._usual_pairs({place: each}))
                 for place, each in group.items()
             }
-            votes = Counter(name for names in sites_in.values() for name in names)
+            votes = Counter(name for names in found_in.values() for name in names)
             sites = tuple(name for name in self.channels if 2 * votes[name] > len(group))
-            yield Option(gain.pooled(imf, hz, True, readings), self._usual_pairs(group), sites, sites_in, indices, group)
+            yield Option(
+                candidate=gain.pooled(imf, hz, True, readings),
+                pairs=self._usual_pairs(group),
+                sites=sites,
+                sites_in=dict.fromkeys(self.each, sites) | found_in,
+                indices={
+                    place: group[place].imf - 1 if place in group else _nearest_imf(ending, hz)
+                    for place, ending in self.each.items()
+                },
+                zero_lag=2 * sum(rhythm.zero_lag for rhythm in group.values()) >= len(group),
+                rhythm_hz=own_hz,
+            )
 
     def imf_options(self) -> Iterator[Option]:
         """Yield each IMF, the fastest first."""
@@ -93,14 +114,24 @@ class Endings:
                 judged = gain.read_imf(ending, index, folds).judged(place, self._bar.imf_gain, self._bar.growth)
                 if judged.finding == "new" and self._holds_a_grown_line(place, index):
                     judged = replace(judged, finding="interference")
-                readings.append(judged)
+                readings.append(replace(judged, held_out=len(gains) > 1))
             hz = median(self.each[place].end.hz[:, index].mean() for place, index in indices.items())
             candidate = gain.pooled(imf, float(hz), False, readings)
-            kept = pairs[_kept(sum(gains[place] for place in candidate.new_in or gains))]
-            # A discharge on the reference is one signal on every channel, and locks the quiet ones best.
-            in_phase = [np.median(np.cos(self.each[at].end.lag_rad[index])) for at, index in indices.items()]
-            sites_in = {place: self._sites(pairs[_kept(each)]) for place, each in gains.items()}
-            yield Option(candidate, kept, self._sites(kept), sites_in, indices, {}, median(in_phase) > _IN_PHASE)
+            kept = _kept(sum(gains[place] for place in candidate.new_in or gains))
+            lags_rad = [self.at_pairs(at, end.end.lag_rad[indices[at]], pairs) for at, end in self.each.items()]
+            yield Option(
+                candidate=candidate,
+                pairs=pairs[kept],
+                sites=self._sites(pairs[kept]),
+                sites_in={place: self._sites(pairs[_kept(each)]) for place, each in gains.items()},
+                indices=indices,
+                zero_lag=at_zero_lag(np.array(lags_rad)[:, kept]),
+                one_signal=bool(np.median(np.cos(lags_rad)) > _IN_PHASE),
+            )
+
+    def at_pairs(self, place: int, values: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """Pick some pairs of `channels` from the values of all of one seizure's own pairs."""
+        return values[self.each[place].end.pair_at[tuple(self.rows[place][pairs].T)]]
 
     def _holds_a_grown_line(self, place: int, index: int) -> bool:
         imf_hz = self.each[place].end.hz[:, index].mean()
@@ -118,7 +149,7 @@ class Endings:
             indices = {
                 place: index
                 if ending.window.rate_hz == rate_hz
-                else int(np.abs(np.log(np.maximum(ending.end.hz.mean(axis=0), 1e-3) / max(hz, 1e-3))).argmin())
+                else _nearest_imf(ending, hz)
                 for place, ending in self.each.items()
             }
             whole = [
@@ -152,7 +183,7 @@ class Endings:
 
         for _ in range(_MOST_RHYTHMS):
             group = max((around(seed) for rhythms in free.values() for seed in rhythms), key=merit, default={})
-            if 2 * len(group) <= len(free):
+            if not group:
                 return
             yield group
             for place, rhythm in group.items():
@@ -178,6 +209,11 @@ class Endings:
 
 def agree(first_hz: float, second_hz: float) -> bool:
     return max(first_hz, second_hz) <= AGREEMENT * min(first_hz, second_hz)
+
+
+def _nearest_imf(ending: Ending, frequency_hz: float) -> int:
+    imf_hz = np.maximum(ending.end.hz.mean(axis=0), 1e-3)
+    return int(np.abs(np.log(imf_hz / max(frequency_hz, 1e-3))).argmin())
 
 
 def _kept(gains: np.ndarray) -> np.ndarray:

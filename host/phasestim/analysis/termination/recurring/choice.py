@@ -17,7 +17,6 @@ from phasestim.analysis.termination.seizure import MOST_LISTED_PAIRS, Ending
 _HARMONIC = 1.5  # a rhythm this many times faster than regular waves is one of their overtones
 _SWEEP = 0.1  # waves that drift by this much hold no one rhythm
 _BAND_REACH = 1.25
-_ZERO_LAG_RAD = 0.15
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def choose_recurring(each: Mapping[int, Ending]) -> Recurrence:
     refusal = None
     for place in _in_order_of_merit(options):
         option = options[place]
-        rates = {at: _rates(endings, option, at) for at in option.candidate.new_in if at in option.indices}
+        rates = {at: _rates(endings, option, at) for at in option.candidate.new_in}
         basis = _basis(option, list(rates.values()))
         if basis == "imf" and not checked:
             # Volume conduction locks every IMF beyond chance, and only a baseline can allow for that.
@@ -64,7 +63,7 @@ def choose_recurring(each: Mapping[int, Ending]) -> Recurrence:
             break
         found = replace(found, candidates=tuple(option.candidate for option in options), chosen=place)
         found = _proposal(found, endings, option, agreeing, basis)
-        warnings = wording.doubts(found, {at: end.summary for at, end in each.items()}, _zero_lag(endings, option))
+        warnings = wording.doubts(found, {at: end.summary for at, end in each.items()}, option.zero_lag)
         return replace(found, warnings=tuple(warnings), summary=tuple(wording.summary(found)))
     found = replace(found, candidates=tuple(option.candidate for option in options))
     return replace(found, reason=refusal or wording.refusal(found, list(endings.each.values())))
@@ -89,7 +88,7 @@ def _rates(endings: Endings, option: Option, place: int) -> _Rates:
     each_hz = ending.end.channel_hz[:, option.indices[place], rows].mean(axis=1)
     imf_hz = own_hz = float(each_hz.mean())
     if option.candidate.narrow:
-        own_hz = option.rhythms[place].frequency_hz
+        own_hz = option.rhythm_hz[place]
         bands = Bands(window.samples[rows], window.rate_hz, narrowest_hz(window.duration_s))
         drift = bands.drift_hz(own_hz) / own_hz
     else:
@@ -176,21 +175,10 @@ def _lead_channel(endings: Sequence[Ending], sites: Sequence[str], frequency_hz:
 
 
 def _listed_pairs(endings: Endings, option: Option, places: Sequence[int]) -> tuple[tuple[str, str, float], ...]:
-    plv = np.mean([_at_pairs(endings, option, place, endings.each[place].end.plv.mean(axis=0)) for place in places], axis=0)
+    each = (endings.each[at].end.plv[:, option.indices[at]].mean(axis=0) for at in places)
+    plv = np.mean([endings.at_pairs(at, values, option.pairs) for at, values in zip(places, each, strict=True)], 0)
     strongest = np.sort(np.argsort(-plv, kind="stable")[:MOST_LISTED_PAIRS])
     return tuple(
         (endings.channels[a], endings.channels[b], float(value))
         for (a, b), value in zip(option.pairs[strongest], plv[strongest], strict=True)
     )
-
-
-def _zero_lag(endings: Endings, option: Option) -> bool:
-    if option.candidate.narrow:
-        return 2 * sum(rhythm.zero_lag for rhythm in option.rhythms.values()) >= len(option.rhythms)
-    lags_rad = [_at_pairs(endings, option, at, endings.each[at].end.lag_rad) for at in option.candidate.new_in]
-    return bool(np.percentile(np.abs(np.sin(lags_rad)), 75) < _ZERO_LAG_RAD)
-
-
-def _at_pairs(endings: Endings, option: Option, place: int, values: np.ndarray) -> np.ndarray:
-    """Pick an option's IMF and pairs from one seizure's (IMF, pair) values."""
-    return values[option.indices[place], endings.each[place].end.pair_at[tuple(endings.rows[place][option.pairs].T)]]

@@ -9,6 +9,7 @@ import numpy as np
 
 from phasestim.analysis.termination.bands import Bands, narrowest_hz, unit
 from phasestim.analysis.termination.recurring.result import Candidate, Finding, SeizureGain
+from phasestim.analysis.termination.rhythm import PROMINENCE
 from phasestim.analysis.termination.seconds import ImfSeconds
 from phasestim.analysis.termination.seizure import Ending
 
@@ -110,15 +111,26 @@ def read_rhythm(ending: Ending, frequency_hz: float, pairs: np.ndarray) -> Readi
     return Reading(plv, np.concatenate(rest_plv), _growth(power, max(rest_power)))
 
 
+def peak_hz(ending: Ending, near_hz: float, pairs: np.ndarray) -> float | None:
+    """Return the frequency of the pairs' locking near `near_hz`, if it stands out from the bands beside it."""
+    window = ending.window
+    bands = Bands(window.samples, window.rate_hz, narrowest_hz(window.duration_s))
+    hz = bands.locked_frequency_hz(np.unique(pairs), near_hz)
+    power, flank = (each(hz)[tuple(pairs.T)].mean() for each in (bands.locked_power, bands.flank_power))
+    return hz if power > PROMINENCE * flank else None
+
+
 def pooled(imf: int, frequency_hz: float, narrow: bool, seizures: Sequence[SeizureGain]) -> Candidate:
     """Join the readings. The interval allows for the larger scatter: within the seizures, or between them."""
-    gains = np.array([each.gain for each in seizures])
-    within = np.mean([each.error**2 for each in seizures])
+    fair = [each for each in seizures if each.held_out] or seizures
+    gains = np.array([each.gain for each in fair])
+    within = np.mean([each.error**2 for each in fair])
     reach = _NORMAL_95 * math.sqrt(max(within, gains.var(ddof=1) if len(gains) > 1 else 0) / len(gains))
     others = Counter(each.finding for each in seizures if each.finding != "new")
     finding = "new" if 2 * others.total() < len(seizures) else others.most_common(1)[0][0]
-    gain = float(gains.mean())
-    return Candidate(imf, frequency_hz, narrow, gain, (gain - reach, gain + reach), finding, tuple(seizures))
+    gain, plv = float(gains.mean()), float(np.mean([each.plv for each in fair]))
+    interval = max(gain - reach, -1.0), min(gain + reach, 1.0)
+    return Candidate(imf, frequency_hz, narrow, plv, plv - gain, gain, interval, finding, tuple(seizures))
 
 
 def _chance(ending: Ending, index: int) -> float:

@@ -15,7 +15,8 @@ class SeizureGain:
     """Some pairs' mean PLV at one seizure's end and in its baseline.
 
     Without a baseline, `baseline_plv` is the chance level. `error` is the standard error of their
-    difference, and `growth` the locked power at the end over the baseline's.
+    difference, and `growth` the locked power at the end over the baseline's. It is `held_out` if
+    other seizures chose the pairs.
     """
 
     seizure: int
@@ -24,6 +25,7 @@ class SeizureGain:
     error: float
     growth: float | None
     finding: Finding
+    held_out: bool = False
 
     @property
     def gain(self) -> float:
@@ -34,13 +36,15 @@ class SeizureGain:
 class Candidate:
     """Locking in a whole IMF, or in a `narrow` rhythm within it.
 
-    Each of `seizures` is read on pairs that the others chose. `gain` is their mean, and `interval` its
-    95 % interval. `finding` is "new" if it is in more than half of them, and else the commonest other one.
+    `plv`, `baseline_plv`, `gain` and its 95 % `interval` are means over the `seizures` that were held out,
+    if any were. `finding` is "new" if it is in more than half of all, and else the commonest other one.
     """
 
     imf: int
     frequency_hz: float
     narrow: bool
+    plv: float
+    baseline_plv: float
     gain: float
     interval: tuple[float, float]
     finding: Finding

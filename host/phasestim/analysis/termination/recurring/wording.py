@@ -1,7 +1,7 @@
 """The rule's findings in plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from statistics import fmean, median
+from statistics import median
 
 from phasestim.analysis.termination.lines import is_mains
 from phasestim.analysis.termination.recurring.result import Candidate, Discharge, Finding, Recurrence
@@ -14,10 +14,11 @@ FINDINGS: dict[Finding, str] = {
     "no gain": "too little gain",
     "not larger": "locked power did not grow",
     "no lasting lag": "lags do not last",
-    "no rhythm": "no baseline, no rhythm",
+    "no rhythm": "no rhythm stands out",
 }
 _PAPER_VARIATION = 0.03
 _NOTABLE_CHANGE = 1.2
+_LOCKED = 0.4
 
 
 def gain_text(candidate: Candidate) -> str:
@@ -31,12 +32,11 @@ def summary(found: Recurrence) -> Iterator[str]:
     assert found.chosen is not None
     candidate = found.candidates[found.chosen]
     count, new = len(candidate.seizures), len(candidate.new_in)
-    before, after = (fmean(getattr(each, name) for each in candidate.seizures) for name in ("baseline_plv", "plv"))
-    rise = f"PLV rises from {before:.2f} to {after:.2f}"
+    rise = f"PLV rises from {candidate.baseline_plv:.2f} to {candidate.plv:.2f}"
     if not found.has_baseline:
         yield (
             "Unconfirmed: with no baseline, this may be a resting rhythm or interference. "
-            f"PLV is {after:.2f}, a gain over chance of {gain_text(candidate)}."
+            f"PLV is {candidate.plv:.2f}, a gain over chance of {gain_text(candidate)}."
         )
     elif count == 1:
         yield (
@@ -46,8 +46,8 @@ def summary(found: Recurrence) -> Iterator[str]:
     else:
         opening = "Confirmed:" if found.grade == "confirmed" else "Unconfirmed: the gain is uncertain, though"
         yield (
-            f"{opening} the locking is new at the end of {new} of {count} seizures, each read on pairs that "
-            f"the others chose. {rise}, a held-out gain of {gain_text(candidate)}."
+            f"{opening} the locking is new at the end of {new} of {count} seizures. In pairs chosen on "
+            f"other seizures, {rise}, a held-out gain of {gain_text(candidate)}."
         )
     yield " ".join([*_frequency(found, candidate), _steadiness(found)])
 
@@ -120,7 +120,7 @@ def disagreement(candidate: Candidate, ends: Sequence[tuple[str, float]], share_
 def refusal(found: Recurrence, endings: Sequence[Ending]) -> str:
     """Say why no candidate passed, by the one that came nearest."""
     parts = [_nearest_miss(found, endings)]
-    for finding, text in (("interference", "looks like interference"), ("no gain", "is a resting rhythm")):
+    for finding, text in (("interference", "looks like interference"), ("no gain", "is there at rest too")):
         passed_over = [
             f"{each.frequency_hz:.3g}"
             for each in found.candidates
@@ -129,15 +129,15 @@ def refusal(found: Recurrence, endings: Sequence[Ending]) -> str:
         ]
         if passed_over:
             parts.append(f"A locked rhythm, at {', '.join(passed_over)} Hz, {text}, and was passed over.")
+    if not found.has_baseline:
+        parts.append("There is no baseline to compare with.")
     if mains := sorted({round(hz) for ending in endings for hz in ending.window.mains_hz}):
         parts.append(f"Mains lines at {', '.join(map(str, mains))} Hz were removed, and would hide a rhythm.")
     return " ".join(parts)
 
 
 def _is_resting(candidate: Candidate) -> bool:
-    return 2 * fmean(each.baseline_plv for each in candidate.seizures) > max(
-        each.plv for each in candidate.seizures
-    )
+    return candidate.baseline_plv > max(_LOCKED, candidate.plv / 2)
 
 
 def _nearest_miss(found: Recurrence, endings: Sequence[Ending]) -> str:
@@ -145,23 +145,20 @@ def _nearest_miss(found: Recurrence, endings: Sequence[Ending]) -> str:
     if not credible:
         return "No locking of the brain's own is found at the seizures' ends."
     best = max(credible, key=lambda each: (len(each.new_in), each.finding != "no gain", each.gain))
-    if best.finding == "no rhythm":
+    own = [each for each in credible if each.narrow and each.new_in]
+    if len({place for each in own for place in each.new_in}) > len(best.new_in) and len(own) > 1:
+        listing = listed(f"{each.frequency_hz:.1f} Hz in {len(each.new_in)}" for each in own)
+        return f"The seizures disagree: no new rhythm comes back in most of the {len(endings)} ({listing})."
+    if best.finding == "no rhythm" and not best.narrow:
         return (
-            "Some IMFs are locked beyond chance, but hold no rhythm or regular discharge, and there is no "
-            "baseline to show that this is new. Add a recording at rest, or try a bipolar montage."
+            "Some IMFs are locked beyond chance, but hold no rhythm or regular discharge. A shared "
+            "reference does this too; add a recording at rest, or try a bipolar montage."
         )
     if best.new_in:
         return (
             f"Locking in {best.label} is new at the end of only {len(best.new_in)} of {len(endings)} "
             f"seizures, so it does not come back. Its held-out gain is {gain_text(best)}."
         )
-    own = [[each for each in ending.summary.rhythms if not each.always_there] for ending in endings]
-    if len(endings) > 1 and all(own) and not any(each.narrow for each in found.candidates):
-        listing = listed(
-            f"{ending.summary.label}: {rhythms[0].frequency_hz:.1f} Hz"
-            for ending, rhythms in zip(endings, own, strict=True)
-        )
-        return f"The seizures disagree: each ends on a rhythm of its own ({listing})."
     gain = f"The {'held-out ' * (len(endings) > 1)}gain in PLV is {gain_text(best)}, in {best.label}"
     if best.finding == "no lasting lag":
         return f"The channels do not keep their lags from second to second, so they are not locked. {gain}."
@@ -171,5 +168,9 @@ def _nearest_miss(found: Recurrence, endings: Sequence[Ending]) -> str:
             f"No new discharge is locked at the end of any seizure. {gain}, but the locked power is only "
             f"{growth:.1f} times the baseline's, as happens at rest."
         )
-    against = "the baseline's" if found.has_baseline else "chance"
-    return f"No locking that could be proposed rises clearly above {against}. {gain}, at best."
+    if not found.has_baseline:
+        return f"No rhythm or regular discharge is locked clearly beyond chance. {gain}, at best."
+    return (
+        f"No locking is new at the end of any seizure: it rises over the baseline by no more than chance "
+        f"and changes at rest can give. {gain}, at best."
+    )
