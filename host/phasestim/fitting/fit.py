@@ -40,7 +40,8 @@ class FitSettings(LockSettings):
         seed: of every random choice.
         patient: a label; by default it is taken from the files' names.
         sense_only: fit the detector alone.
-        rule: "chance" proposes only locking that beats chance; "published" takes the largest TM-PLV.
+        rule: "recurring" proposes locking that is new at the seizures' ends and comes back; "chance", a
+            narrow rhythm that beats chance; "published", the largest TM-PLV.
         sites: from phase "locking", or the directed network's "drivers".
         termination_s: how much of each seizure's end the stimulation fit uses.
         frequency_hz: stimulate at this frequency instead of the fitted one.
@@ -57,7 +58,7 @@ class FitSettings(LockSettings):
     seed: int = 0
     patient: str | None = None
     sense_only: bool = False
-    rule: Literal["chance", "published"] = "chance"
+    rule: Literal["recurring", "chance", "published"] = "recurring"
     sites: Literal["locking", "drivers"] = "locking"
     termination_s: float = WINDOW_S
     frequency_hz: float | None = None
@@ -144,7 +145,8 @@ def _fit(
         evidence=evidence | {"detector": detector.evidence},
     )
     if locks:
-        plan = locked(plan, as_sensed, settings)
+        found = evidence.get("stimulation", {}).get("recurring") or {}
+        plan = locked(plan, as_sensed, settings, found.get("lead_channel"), found.get("band_hz"))
     if plan.stimulates:
         warn_if_limit_is_used_up(settings.false_alarms_per_hour, limits)
     HostCore(encode_plan(plan))  # A plan that no board would take must fail here, not at the bench.

@@ -19,7 +19,7 @@ def plan_in_words(plan: Plan, unit: Callable[[str], str] = str) -> list[str]:
 
     Units are in ASCII, which any terminal takes, unless `unit` rewrites them.
     """
-    paragraphs = [_origin(plan), _sensing(plan), *_stimulation(plan, unit)]
+    paragraphs = [_origin(plan), _sensing(plan), *_stimulation(plan, unit), *_grading(plan)]
     paragraphs += _locking(plan)
     if overlap := plan.evidence.get("sites"):
         paragraphs.append(
@@ -117,6 +117,18 @@ def _locking(plan: Plan) -> list[str]:
         f"on the steadiest {tracker.share:.0%} of cycles and never above {stimulation.ceiling_hz:g} Hz."
         + (f" On the fitted seizures they miss by {error_deg:.0f} degrees on average." if error_deg else "")
     ]
+
+
+def _grading(plan: Plan) -> list[str]:
+    """The stimulation fit's own account of its evidence, which is about what it found, not what was set."""
+    found = (plan.evidence.get("stimulation") or {}).get("recurring") or {}
+    if not (plan.stimulation and found.get("summary")):
+        return []
+    first, *others = found["summary"]
+    fitted = found["frequency_hz"], tuple(found["channels"])
+    if fitted != (plan.stimulation.frequency_hz, plan.stimulation.channels):
+        first = f"The locking itself gives {fitted[0]:.2f} Hz on {listed(fitted[1])}. {first}"
+    return [first, *others]
 
 
 def _stimulation(plan: Plan, unit: Callable[[str], str]) -> list[str]:

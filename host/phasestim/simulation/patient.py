@@ -75,7 +75,9 @@ class SyntheticPatient:
         """Return a recording with no seizure."""
         count = self._time_axis(duration_s).size
         rng = self._stream(_REST, index)
-        samples = self._background(rng, count, np.full(count, _SHARED_POWER)) + self._resting_rhythm(rng, count)
+        samples = self._background(rng, count, np.full(count, _SHARED_POWER)) + self._resting_rhythm(
+            rng, count
+        )
         return self._wrap(samples, f"synthetic-{self.seed}-rest-{index}", [])
 
     def _stream(self, purpose: int, index: int = 0) -> np.random.Generator:
@@ -140,7 +142,11 @@ class SyntheticPatient:
         wander_hz = 0.3
         wander = 0.005 * self.frequency_hz / wander_hz * np.sin(2 * np.pi * wander_hz * time_s + wander_start)
         phase = 2 * np.pi * self.frequency_hz * time_s + wander + start
-        return self.rhythm_uv * gain * ending_waves(self.ending, phase, lag, offset_s - time_s, self.frequency_hz)
+        return (
+            self.rhythm_uv
+            * gain
+            * ending_waves(self.ending, phase, lag, offset_s - time_s, self.frequency_hz)
+        )
 
 
 def synthetic_patient(
@@ -195,7 +201,9 @@ def synthetic_patient(
                 f"or positions from 0 to {channel_count - 1}."
             )
     chosen = tuple(name for position, name in enumerate(channels) if name in sites or position in sites)
-    return SyntheticPatient(seed, channels, float(sampling_rate_hz), float(frequency_hz), chosen, rhythm_uv, ending, resting_hz)
+    return SyntheticPatient(
+        seed, channels, float(sampling_rate_hz), float(frequency_hz), chosen, rhythm_uv, ending, resting_hz
+    )
 
 
 def _ramp(time_s: _Array, start_s: float, length_s: float) -> _Array:

@@ -108,7 +108,7 @@ def test_one_core_gives_the_same_evidence(plain_fit):
 
 def test_evidence_is_small_json_that_reads_back(plain_fit):
     text = json.dumps(plain_fit.evidence, allow_nan=False)
-    assert len(text) < 3000
+    assert len(text) < 6000
     study = TerminationStudy.from_evidence(json.loads(text))
     assert study.choice.channels == names(SITES)
     assert study.to_evidence() == plain_fit.evidence
@@ -160,8 +160,10 @@ def test_a_shared_reference_is_no_rhythm():
 
 
 @pytest.mark.parametrize("channels", [2, 3])
-def test_too_few_channels_for_sites(channels):
-    fit = fit_quietly([wrap(*quick(sites=range(channels), channels=channels), 100)])
+def test_two_or_three_channels_are_enough_but_not_for_the_rule_against_chance(channels):
+    recordings = [wrap(*quick(sites=range(channels), channels=channels), 100)]
+    assert_fitted(fit_quietly(recordings), 18, range(channels))
+    fit = fit_quietly(recordings, rule="chance")
     assert fit.frequency_hz is None
     assert "near 18.0 Hz" in fit.reason and "at least 4 channels" in fit.reason
 
@@ -194,14 +196,14 @@ def test_an_unusable_seizure_is_named_and_the_others_serve(mark, words):
 
 
 def test_only_the_window_and_a_baseline_are_read():
-    samples, _ = quick()
+    samples, _ = quick(baseline_s=70)
     lengths = []
 
     def read(start, stop):
         lengths.append(stop - start)
         return samples[:, np.arange(start, stop) % samples.shape[1]]
 
-    recording = from_source(read, 4200 * 1000, 100, names(range(8)), [(42 * 500 + 25, 42 * 500 + 40)])
+    recording = from_source(read, 8700 * 1000, 100, names(range(8)), [(87 * 500 + 70, 87 * 500 + 85)])
     assert fit_quietly([recording]).frequency_hz == pytest.approx(18, rel=0.02)
     assert sum(lengths) < 100 * 100
 

@@ -1,4 +1,4 @@
-"""The frequency and sites on which a patient's seizures agree, by the two simpler rules, or the reason for none."""
+"""The frequency and sites on which a patient's seizures agree, by the two simpler rules."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -118,7 +118,9 @@ def study_terminations(
     study = TerminationStudy(1, rule, int(window_s), LEVEL, chance, published, (), tuple(seizures), recurring)
     warnings = [*_data_warnings(seizures, int(window_s)), *study.choice.warnings]
     if 0 < len(endings) < len(usable):
-        warnings.append(f"The stimulation fit compares only the last {len(endings)} of {len(usable)} seizures.")
+        warnings.append(
+            f"The stimulation fit compares only the last {len(endings)} of {len(usable)} seizures."
+        )
     for message in warnings:
         warn(message)
     return dataclasses.replace(study, warnings=tuple(warnings))

@@ -93,7 +93,7 @@ def _summary(result: "SynchronyAnalysis") -> Iterator[str]:
         yield "\nAcross seizures"
         if found := result.study.recurring:
             yield from _recurring_text(found)
-        yield f"Narrow rhythm against chance: {_choice_text(result.study.chance)}"
+        yield f"Against chance: {_choice_text(result.study.chance)}"
         yield f"Published rule: {_choice_text(result.study.published)}"
         yield from result.study.published.warnings
 

@@ -10,7 +10,7 @@ from phasestim.analysis.settings import FrequencyBand
 from phasestim.cli.options.gather import gather
 from phasestim.errors import InputError
 
-_Rule = StrEnum("_Rule", "chance published")
+_Rule = StrEnum("_Rule", "recurring chance published")
 _Sites = StrEnum("_Sites", "locking drivers")
 _Warning = StrEnum("_Warning", "off drop rise both")
 
@@ -26,7 +26,13 @@ _STIMULATION = {
     ),
     "pulse_width_us": _option(float | None, None, "--pulse-width-us", "US", "The width of one phase."),
     "contact_area_cm2": _option(float | None, None, "--contact-area-cm2", "CM2", "The area of one contact."),
-    "rule": _option(_Rule, _Rule.chance, "--rule", None, "Choose the IMF against chance, or as published."),
+    "rule": _option(
+        _Rule,
+        _Rule.recurring,
+        "--rule",
+        None,
+        "Locking that is new and comes back, a rhythm that beats chance, or as published.",
+    ),
 }
 _DETECTOR = {
     "false_alarms_per_hour": _option(

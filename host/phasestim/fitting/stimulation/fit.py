@@ -53,7 +53,12 @@ def fit_stimulation(
         InputError: if no seizure is marked, or an option or a recording is out of range.
     """
     study = study_terminations(
-        recordings, seed=seed, rule=rule, window_s=window_s, brief_chance=rule == "recurring", progress=progress
+        recordings,
+        seed=seed,
+        rule=rule,
+        window_s=window_s,
+        brief_chance=rule == "recurring",
+        progress=progress,
     )
     choice, found = study.choice, study.recurring or Recurrence()
     return StimulationFit(

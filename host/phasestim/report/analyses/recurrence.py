@@ -12,7 +12,16 @@ from phasestim.analysis.termination.study import TerminationStudy
 from phasestim.analysis.termination.window import name_order
 from phasestim.report import style
 
-CANDIDATE_COLUMNS = ["Locking in", "Hz", "PLV before", "at the end", "gain", "95 % interval", "new in", "finding"]
+CANDIDATE_COLUMNS = [
+    "Locking in",
+    "Hz",
+    "PLV before",
+    "at the end",
+    "gain",
+    "95 % interval",
+    "new in",
+    "finding",
+]
 _READING_COLUMNS = "plv", "baseline_plv", "gain", "error", "growth", "held_out", "finding"
 
 
@@ -36,7 +45,7 @@ def candidate_rows(found: Recurrence) -> list[tuple[str, ...]]:
 def gain_table(
     found: Recurrence | None, numbers: Mapping[int | None, int]
 ) -> tuple[list[str], list[tuple[object, ...]]]:
-    """Return (header, rows) of every reading. `numbers` gives a seizure's number from its place in the study."""
+    """Return (header, rows) of every reading. `numbers` gives seizures' numbers by their places."""
     return ["seizure", "imf", "frequency_hz", "narrow", *_READING_COLUMNS], [
         (
             *(numbers.get(reading.seizure), each.imf, each.frequency_hz, each.narrow),
@@ -50,7 +59,9 @@ def gain_table(
 def draw_gains(axes: Axes, found: Recurrence) -> None:
     """Draw each candidate's gain with its interval, and the gain in each seizure."""
     numbered = list(enumerate(found.candidates))
-    kinds = ["chosen" if at == found.chosen else "new" if each.finding == "new" else "not" for at, each in numbered]
+    kinds = [
+        "chosen" if at == found.chosen else "new" if each.finding == "new" else "not" for at, each in numbered
+    ]
     for kind, colour, label in (
         ("chosen", style.ORANGE, "chosen"),
         ("new", style.SKY, "new in most"),
@@ -62,11 +73,19 @@ def draw_gains(axes: Axes, found: Recurrence) -> None:
     points = [(at + 0.18, reading.gain) for at, each in numbered for reading in each.seizures]
     axes.plot(*zip(*points, strict=True), ".", color=style.BLUE, label="each seizure")
     axes.axhline(0, color="k", linewidth=0.6)
-    names = [f"{'rhythm' if each.narrow else f'IMF {each.imf}'}\n{each.frequency_hz:.3g}" for _, each in numbered]
+    names = [
+        f"{'rhythm' if each.narrow else f'IMF {each.imf}'}\n{each.frequency_hz:.3g}" for _, each in numbered
+    ]
     axes.set_xticks(range(len(numbered)), names, fontsize=7)
     lowest, highest = axes.get_ylim()
-    axes.set(xlabel="Candidate, and its frequency (Hz)", ylabel="Gain in PLV", ylim=(lowest, max(1.2 * highest, 0.4)))
-    axes.set_title(f"Gain over {'the baseline' if found.has_baseline else 'chance'}, with 95 % intervals", fontsize=10)
+    axes.set(
+        xlabel="Candidate, and its frequency (Hz)",
+        ylabel="Gain in PLV",
+        ylim=(lowest, max(1.2 * highest, 0.4)),
+    )
+    axes.set_title(
+        f"Gain over {'the baseline' if found.has_baseline else 'chance'}, with 95 % intervals", fontsize=10
+    )
     axes.legend(fontsize=7, frameon=False, ncols=4, loc="upper center")
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phasestim.analysis.periods import episode_name
+from phasestim.analysis.termination.recurring.result import Recurrence
 from phasestim.analysis.termination.seizure import Locking, Termination
 from phasestim.analysis.termination.study import TerminationStudy
 from phasestim.analysis.termination.synchrony import SeizureSynchrony
@@ -15,7 +16,7 @@ from phasestim.fitting.detector.excerpts import spread_evenly
 from phasestim.plan import Plan
 from phasestim.recording import Recording
 from phasestim.report import panels, style
-from phasestim.report.analyses import termination
+from phasestim.report.analyses import recurrence, termination
 from phasestim.report.analyses.synchrony import draw_curve
 from phasestim.report.fit.seizure_views import SeizureView
 from phasestim.report.html import WIDTH_IN
@@ -94,7 +95,7 @@ def curve_figure(curve: SeizureSynchrony) -> Figure:
 
 
 def locking_figure(study: TerminationStudy, place: int) -> Figure:
-    """TM-PLV against chance, beside the graph of the fit's rule, or of the published one if that has none."""
+    """TM-PLV against chance, beside the graph of its narrow rhythm, or else of the published rule's pick."""
     seizure = study.seizures[place]
     crowded = len(seizure.channels) > _ROOMY_GRAPH or max(map(len, seizure.channels)) > _ROOMY_NAME
     figure, axes = style.new_figure(1, 2, size_in=(WIDTH_IN, 5.7 if crowded else 3.8))
@@ -104,14 +105,26 @@ def locking_figure(study: TerminationStudy, place: int) -> Figure:
     figure.suptitle(style.plain(seizure.label, 100), x=0.01, ha="left", fontsize=10, fontweight="bold")
     termination.draw_tm_plv(axes[0, 0], seizure)
     locking, heading = seizure.published, "Published rule"
-    if study.rule == "chance":
+    if study.rule != "published":
         rhythm = termination.leading_rhythm(study, place)
         locking, heading = (
-            (rhythm, "Against chance")
+            (rhythm, "Narrow rhythm")
             if rhythm
-            else (locking, f"No rhythm beats chance. For comparison:\n{heading}")
+            else (locking, f"No narrow rhythm. For comparison:\n{heading}")
         )
     _draw_graph(axes[0, 1], seizure, locking, heading, crowded)
+    return figure
+
+
+def gains_figure(study: TerminationStudy, found: Recurrence) -> Figure:
+    """The default rule's candidates, beside the graph of its proposal if it has one."""
+    nodes, locking = recurrence.proposed_graph(study)
+    crowded = len(nodes.channels) > _ROOMY_GRAPH or max(map(len, nodes.channels)) > _ROOMY_NAME
+    height_in = (5.2 if crowded else 3.8) if locking else 3.0
+    figure, axes = style.new_figure(1, 2 if locking else 1, size_in=(WIDTH_IN, height_in))
+    recurrence.draw_gains(axes[0, 0], found)
+    if locking:
+        _draw_graph(axes[0, 1], nodes, locking, "Proposed", crowded)
     return figure
 
 

@@ -11,6 +11,7 @@ from phasestim.errors import InputError, PhasestimWarning
 from phasestim.fitting.detector.excerpts import spread_evenly
 from phasestim.plan import Plan, encode_plan, load_plan, margins, plan_crc
 from phasestim.recording import Recording, align_recordings
+from phasestim.report.analyses.recurrence import CANDIDATE_COLUMNS, candidate_rows
 from phasestim.report.analyses.termination import leading_rhythm
 from phasestim.report.comparison import comparison_content
 from phasestim.report.fit import figures
@@ -116,7 +117,12 @@ def _tested_s(study: TerminationStudy | None, episode: Episode) -> tuple[float, 
 def _locking_content(study: TerminationStudy) -> dict[str, Any]:
     tested = [place for place, seizure in enumerate(study.seizures) if not seizure.skipped]
     agreement = "The frequency and the sites of each seizure"
+    found = study.recurring if study.recurring and study.recurring.candidates else None
+    gains = "Each candidate's gain in locking, and the proposal's pairs"
     return {
+        "gains": picture(figures.gains_figure(study, found), gains) if found else None,
+        "candidate_columns": CANDIDATE_COLUMNS,
+        "candidates": candidate_rows(found) if found else (),
         "tested_count": len(tested),
         "seizures": [
             picture(

@@ -111,14 +111,18 @@ class Endings:
                         (read, own[_kept(gain.imf_gains(ending, index, own, chosen_on))])
                         for read, chosen_on in (_HALVES, _HALVES[::-1])
                     ]
-                judged = gain.read_imf(ending, index, folds).judged(place, self._bar.imf_gain, self._bar.growth)
+                judged = gain.read_imf(ending, index, folds).judged(
+                    place, self._bar.imf_gain, self._bar.growth
+                )
                 if judged.finding == "new" and self._holds_a_grown_line(place, index):
                     judged = replace(judged, finding="interference")
                 readings.append(replace(judged, held_out=len(gains) > 1))
             hz = median(self.each[place].end.hz[:, index].mean() for place, index in indices.items())
             candidate = gain.pooled(imf, float(hz), False, readings)
             kept = _kept(sum(gains[place] for place in candidate.new_in or gains))
-            lags_rad = [self.at_pairs(at, end.end.lag_rad[indices[at]], pairs) for at, end in self.each.items()]
+            lags_rad = [
+                self.at_pairs(at, end.end.lag_rad[indices[at]], pairs) for at, end in self.each.items()
+            ]
             yield Option(
                 candidate=candidate,
                 pairs=pairs[kept],
@@ -144,12 +148,12 @@ class Endings:
     def _matched_imfs(self) -> Iterator[tuple[int, dict[int, int]]]:
         """Number the IMFs as at the lowest sampling rate. At another, take the nearest in frequency."""
         rate_hz = min(ending.window.rate_hz for ending in self.each.values())
-        slowest = [ending.end.hz.mean(axis=0) for ending in self.each.values() if ending.window.rate_hz == rate_hz]
+        slowest = [
+            ending.end.hz.mean(axis=0) for ending in self.each.values() if ending.window.rate_hz == rate_hz
+        ]
         for index, hz in enumerate(np.median(slowest, axis=0)):
             indices = {
-                place: index
-                if ending.window.rate_hz == rate_hz
-                else _nearest_imf(ending, hz)
+                place: index if ending.window.rate_hz == rate_hz else _nearest_imf(ending, hz)
                 for place, ending in self.each.items()
             }
             whole = [
@@ -182,7 +186,9 @@ class Endings:
             return len(group), -sum(ranks), sum(rhythm.plv for rhythm in group.values())
 
         for _ in range(_MOST_RHYTHMS):
-            group = max((around(seed) for rhythms in free.values() for seed in rhythms), key=merit, default={})
+            group = max(
+                (around(seed) for rhythms in free.values() for seed in rhythms), key=merit, default={}
+            )
             if not group:
                 return
             yield group

@@ -83,7 +83,9 @@ def _in_order_of_merit(options: Sequence[Option]) -> list[int]:
 def _rates(endings: Endings, option: Option, place: int) -> _Rates:
     ending = endings.each[place]
     window = ending.window
-    rows = ending.rows(option.sites) if len(option.sites) >= 2 else endings.rows[place][np.unique(option.pairs)]
+    rows = (
+        ending.rows(option.sites) if len(option.sites) >= 2 else endings.rows[place][np.unique(option.pairs)]
+    )
     lines_hz = [line.frequency_hz for line in endings.equipment[place]]
     each_hz = ending.end.channel_hz[:, option.indices[place], rows].mean(axis=1)
     imf_hz = own_hz = float(each_hz.mean())
@@ -168,15 +170,21 @@ def _typical(each: Sequence[Discharge | None]) -> Discharge | None:
 def _lead_channel(endings: Sequence[Ending], sites: Sequence[str], frequency_hz: float) -> str:
     """Each channel has unit size, so this is the site where the frequency stands out most."""
     powers = (
-        np.diag(Bands(end.window.samples[end.rows(sites)], end.window.rate_hz, np.inf).locked_power(frequency_hz))
+        np.diag(
+            Bands(end.window.samples[end.rows(sites)], end.window.rate_hz, np.inf).locked_power(frequency_hz)
+        )
         for end in endings
     )
     return sites[int(np.argmax(sum(powers)))]
 
 
-def _listed_pairs(endings: Endings, option: Option, places: Sequence[int]) -> tuple[tuple[str, str, float], ...]:
+def _listed_pairs(
+    endings: Endings, option: Option, places: Sequence[int]
+) -> tuple[tuple[str, str, float], ...]:
     each = (endings.each[at].end.plv[:, option.indices[at]].mean(axis=0) for at in places)
-    plv = np.mean([endings.at_pairs(at, values, option.pairs) for at, values in zip(places, each, strict=True)], 0)
+    plv = np.mean(
+        [endings.at_pairs(at, values, option.pairs) for at, values in zip(places, each, strict=True)], 0
+    )
     strongest = np.sort(np.argsort(-plv, kind="stable")[:MOST_LISTED_PAIRS])
     return tuple(
         (endings.channels[a], endings.channels[b], float(value))

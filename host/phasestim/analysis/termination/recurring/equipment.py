@@ -36,7 +36,9 @@ def _line_at_rest(ending: Ending, rhythm: LockedRhythm) -> bool:
     """Tell whether the baseline has a line at this very frequency, sharper than any resting rhythm."""
     window = ending.window
     assert window.rest is not None
-    rows = ending.rows(ending.summary.channels[row] for row in {row for *rows, _ in rhythm.pairs for row in rows})
+    rows = ending.rows(
+        ending.summary.channels[row] for row in {row for *rows, _ in rhythm.pairs for row in rows}
+    )
     hz, power = signal.periodogram(window.rest[:, rows], window.rate_hz, "hann")
     power = power.mean(axis=0, dtype=float)
     at = round(rhythm.frequency_hz / hz[1])

@@ -43,10 +43,14 @@ class Reading:
     growth: float | None
     lasting: float = 1.0
 
-    def judged(self, seizure: int, least_gain: float, least_growth: float, proven: bool = False) -> SeizureGain:
+    def judged(
+        self, seizure: int, least_gain: float, least_growth: float, proven: bool = False
+    ) -> SeizureGain:
         """Locking that the search has `proven` to be beyond chance need not pass its standard error too."""
         plv, baseline_plv = float(self.end.mean()), float(self.rest.mean())
-        error = math.sqrt(sum(part.var(ddof=1) / len(part) for part in (self.end, self.rest) if len(part) > 1))
+        error = math.sqrt(
+            sum(part.var(ddof=1) / len(part) for part in (self.end, self.rest) if len(part) > 1)
+        )
         finding: Finding = "new"
         if plv - baseline_plv < max(least_gain, 0 if proven else _NORMAL_95 * error):
             finding = "no gain"
@@ -112,7 +116,7 @@ def read_rhythm(ending: Ending, frequency_hz: float, pairs: np.ndarray) -> Readi
 
 
 def peak_hz(ending: Ending, near_hz: float, pairs: np.ndarray) -> float | None:
-    """Return the frequency of the pairs' locking near `near_hz`, if it stands out from the bands beside it."""
+    """Return the pairs' locked frequency near `near_hz`, if it stands out from the bands beside it."""
     window = ending.window
     bands = Bands(window.samples, window.rate_hz, narrowest_hz(window.duration_s))
     hz = bands.locked_frequency_hz(np.unique(pairs), near_hz)

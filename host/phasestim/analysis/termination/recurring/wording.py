@@ -76,7 +76,9 @@ def _discharge_text(discharge: Discharge | None) -> str:
         return "the discharge has no regular rate"
     verb = "repeats" if discharge.of == "waves" else "comes in bursts"
     text = f"the discharge {verb} at {discharge.rate_hz:.1f} Hz"
-    if max(discharge.first_hz, discharge.last_hz) > _NOTABLE_CHANGE * min(discharge.first_hz, discharge.last_hz):
+    if max(discharge.first_hz, discharge.last_hz) > _NOTABLE_CHANGE * min(
+        discharge.first_hz, discharge.last_hz
+    ):
         change = "slowing" if discharge.last_hz < discharge.first_hz else "quickening"
         text += f", {change} from {discharge.first_hz:.1f} to {discharge.last_hz:.1f} Hz"
     return text
@@ -170,7 +172,11 @@ def _nearest_miss(found: Recurrence, endings: Sequence[Ending]) -> str:
         )
     if not found.has_baseline:
         return f"No rhythm or regular discharge is locked clearly beyond chance. {gain}, at best."
-    return (
-        f"No locking is new at the end of any seizure: it rises over the baseline by no more than chance "
-        f"and changes at rest can give. {gain}, at best."
+    reason = (
+        f"No locking is new at the end of any seizure: it rises no more than it can at rest. {gain}, at best."
     )
+    if 2 * sum(any(imf.significant for imf in end.summary.imfs) for end in endings) > len(endings):
+        reason += (
+            " Some IMFs beat chance all the same; if a shared reference does that, try a bipolar montage."
+        )
+    return reason
