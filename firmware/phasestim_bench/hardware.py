@@ -65,6 +65,8 @@ class BenchHardware:
 class _PacedFrontEnd(FrontEnd):
     """Moves the model's time on whenever the firmware has taken all there was."""
 
+    is_modelled = True
+
     def __init__(self, board: "Any", pico: PicoModel, electrodes: Electrodes, wiring: "Wiring") -> None:
         self._board = board
         self._pico = pico

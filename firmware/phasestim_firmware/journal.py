@@ -97,12 +97,15 @@ class Journal:
         if count > self._history_bytes:
             offset += count - self._history_bytes
             count = self._history_bytes
-        first = min(count, self._history_bytes - self._head)
-        move(self._history, self._head, buffer, offset, first)
-        if count > first:
-            move(self._history, 0, buffer, offset + first, count - first)
+        if self._held < self._history_bytes:
+            self._held = min(self._held + count, self._history_bytes)
+        if self._head + count > self._history_bytes:
+            move(self._history, self._head, buffer, offset, self._history_bytes - self._head)
+            offset += self._history_bytes - self._head
+            count -= self._history_bytes - self._head
+            self._head = 0
+        move(self._history, self._head, buffer, offset, count)
         self._head = (self._head + count) % self._history_bytes
-        self._held = min(self._held + count, self._history_bytes)
 
     def break_signal(self) -> None:
         """At a gap or the stream's end: no entry's signal may span it."""

@@ -223,18 +223,23 @@ class Live:
             self._excuse_lasts_frames -= count
             if self._excuse_lasts_frames < 0:
                 self._excused_frames = 0
-        stream, offset = self.stream, 0
+        self._process(count)
+        self._fed_ms = self._board.ticks_ms()
+        return count == self._block_frames or self.front_end.is_modelled
+
+    def _process(self, count: int) -> None:
+        offset = 0
         while count:
             if self.armed and count >= self._frames_to_hop:
                 self._disarm_if_due()
-            taken = stream.take(self._block, offset, count)
-            self._frames_to_hop = self._hop_frames if stream.window_ended else self._frames_to_hop - taken
+            taken = self.stream.take(self._block, offset, count)
+            self._frames_to_hop = (
+                self._hop_frames if self.stream.window_ended else self._frames_to_hop - taken
+            )
             if self._watch.wanted:
-                self._watch.add(stream, self._block, offset, taken)
-            offset += taken * stream.frame_bytes
+                self._watch.add(self.stream, self._block, offset, taken)
+            offset += taken * self.stream.frame_bytes
             count -= taken
-        self._fed_ms = self._board.ticks_ms()
-        return True
 
     def _skip(self, lost: int) -> None:
         self.stream.gap(lost)

@@ -14,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_LONGEST_SLEEP_MS = 100
+_LONGEST_SLEEP_MS = 170  # three turns in half a second, and well within the shortest ring
 # A replay whose host has vanished must not keep live input off for ever.
 _ABANDONED_S = 120
 _STORING = (protocol.STORE_PLAN, protocol.ERASE_PLAN, protocol.STORE_DESCRIPTION)

@@ -61,10 +61,9 @@ class Stream:
             self.train.hand_over()
         if self._journal:
             self._journal.add_signal(buffer, offset, taken * self.frame_bytes)
-        flags = self.core.flags()
-        self.window_ended = flags >= 0
+        self.window_ended = self.core.flags() >= 0
         if self.window_ended:
-            self._end_window(flags)
+            self._end_window(self.core.flags())
         return taken
 
     def gap(self, frame_count: int) -> None:

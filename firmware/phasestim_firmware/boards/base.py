@@ -33,6 +33,8 @@ class FrontEnd:
     clipped = 0
     lead_off = 0
     """One bit per input."""
+    is_modelled = False
+    """Whether its time passes as it is read, so that more frames may follow a short read at once."""
     delay_us = 0
     """From a frame's instant at the electrodes until `read_into` can give it."""
 
