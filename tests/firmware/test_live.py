@@ -119,7 +119,7 @@ def test_lost_frames_disarm_unless_a_flash_write_cost_them(armed, idles, after_f
         board.sense(FRAMES[FIRST_BURST:][:after_frames], RATE_HZ)
         board.input.lost = lost
     else:
-        board.input.read_into = read_into
+        board.input.read_into, board.input.is_modelled = read_into, True
     board.settle()
     assert client.status().disarm_reason == (None if excused else "the input overran")
 
