@@ -1,6 +1,6 @@
 """How often each significance test of the analyses fires where there is nothing to find.
 
-Run: python -m tests.benchmarks.analyses_null [--trials 200] [states] [trend] [directed] [--baselines REC...]
+Run: python -m tests.benchmarks.analyses_null [--trials 200] [ANALYSIS...] [--baselines REC...]
 Exits with 1 if a test fires more often than its level allows.
 --baselines puts false onsets into real signal before the first seizure, and tests the trend there alone.
 """
@@ -8,6 +8,7 @@ Exits with 1 if a test fires more often than its level allows.
 import argparse
 import sys
 from collections import defaultdict
+from dataclasses import replace
 
 from scipy.stats import binom
 from threadpoolctl import threadpool_limits
@@ -19,10 +20,21 @@ from phasestim.analysis.states.settings import StatesSettings
 from phasestim.analysis.trend.analysis import analyze_trend
 from phasestim.analysis.trend.settings import TrendSettings
 from phasestim.recording import read_recording
-from tests.analysis.signals import background, marked, spiking
+from tests.analysis.signals import background, discharging, louder, marked, spiking, spreading
 
 LEVEL = 0.05
 SIGNALS = {"independent": {}, "shared source and mains": {"shared": 1.5, "mains": 1.0}}
+
+
+def counts(trial):
+    recordings = {1: marked(background(trial, 8, 90, 128, shared=1), 128, 30, 60)}
+    for count in (3, 4, 5):
+        sizes = [12 * turn // (count - 1) for turn in range(count)]
+        recordings[count] = spreading(trial, sizes, stay_s=30, size=1.5, band=(1, 50))
+    for count, recording in recordings.items():
+        for band in analyze_states(recording).seizures[0].bands:
+            yield f"{count} planted", "wrong count", band.states.count != count
+            yield f"{count} planted", "published cut, wrong count", band.states.published_count != count
 
 
 def states(trial):
@@ -37,6 +49,11 @@ def states(trial):
 def trend(trial):
     bands = (FrequencyBand("low", 1, 30), FrequencyBand("gamma", 30, 80))
     settings = TrendSettings(bands=bands, components=0, surrogates=19, seed=trial)
+    for name, changes in {"30 % louder": {}, "unrelated alpha": {"band": (9, 11), "gain": 1.5}}.items():
+        recording = louder(trial, last_s=6, onset_s=70, **changes)
+        for rule, test in (("synchrony", "whole table"), ("published", "published rule, whole table")):
+            (seizure,) = analyze_trend(recording, replace(settings, rule=rule)).seizures
+            yield name, test, seizure.p_value <= LEVEL
     for name, kind in SIGNALS.items():
         for before_s in (10, 70):
             recording = marked(background([trial, before_s], 6, before_s + 1, 200, **kind), 200, before_s)
@@ -55,7 +72,10 @@ def directed(trial):
     recordings = {
         name: marked(background(trial, 8, 60, 256, **kind), 256, 0) for name, kind in SIGNALS.items()
     }
-    recordings["simultaneous spikes"] = spiking(trial, [0] * 8, onset_s=0, seizure_s=60)
+    simultaneous = spiking(trial, [0] * 8, onset_s=0, seizure_s=60).read()
+    simultaneous[::2] *= -1
+    recordings["simultaneous, phase reversal"] = marked(simultaneous / 30, 256, 0)
+    recordings["unrelated rhythms"] = discharging(trial, [0, 15, 30, 45], hz=[5, 5.02, 4.9, 5.3], onset_s=0)
     for name, recording in recordings.items():
         network = analyze_directed(recording).pooled
         yield name, "any edge", bool(network.edges)
@@ -77,7 +97,7 @@ def false_onsets(paths):
 
 
 def main():
-    analyses = {"states": states, "trend": trend, "directed": directed}
+    analyses = {"counts": counts, "states": states, "trend": trend, "directed": directed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="|".join(analyses))
     parser.add_argument("--trials", type=int, default=200)

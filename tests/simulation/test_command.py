@@ -1,6 +1,7 @@
 """`phasestim simulate`, as users run it."""
 
 import csv
+import json
 
 import pyedflib
 import pytest
@@ -60,6 +61,22 @@ def test_the_network_comes_from_analyze_directed(cli):
     # Before the onset the analysis saw no edge.
     late = cli(*network, "--network-seizure", 1, "--switch-s", 100)
     assert (late.json["spikes"]["N3"], "no edge" in late.err) == (0, True)
+
+
+def test_the_files_focus_is_the_models_even_if_a_relay_leads_more(cli, folder):
+    edges = [{"source": source, "target": target, "weight": 1} for source, target in ("AB", "BC", "BD")]
+    pooled = {"channels": list("ABCD"), "edges": edges, "focus": "A"}
+    (folder / "relay.json").write_text(json.dumps({"format": 1, "seizures": [], "pooled": pooled}))
+    assert cli("simulate", "--network", "relay.json", "--duration-s", 1, "--json").json["foci"] == ["A"]
+
+
+def test_sites_that_miss_the_focus_and_a_pace_over_the_limit_are_told_on_standard_error(cli):
+    outcome = cli(
+        "simulate", "--plan", "plan.json", *BRIEF, "--stimulate", "G05", "--controls", "none", "--json"
+    )
+    assert "miss the model's focus at J07" in outcome.err
+    assert "daily limit of 2,000 is used up" in outcome.err
+    assert outcome.json["missed_foci"] == ["J07"]
 
 
 def test_the_loop_reports_and_saves_its_comparison(cli, folder):

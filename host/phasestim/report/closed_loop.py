@@ -90,6 +90,9 @@ def comparison_figure(arms: Sequence[Arm], focus: str, board: str) -> Figure:
     _draw_measure(panels["count"], arms, lambda arm: arm.seizures_per_hour, 1, "Seizures an hour")
     charge = "Charge (\N{MICRO SIGN}C a minute)"
     _draw_measure(panels["charge"], arms, lambda arm: arm.charge_uc_per_minute, 1, charge)
+    # Continuous stimulation would leave the other bars too short to compare.
+    panels["charge"].set_xscale("symlog", linthresh=1)
+    panels["charge"].set_xlim(0, 5 * panels["charge"].get_xlim()[1])
     _draw_measure(panels["delay"], arms, lambda arm: arm.delay_s, 1, "Onset to first burst (s)")
     panels["time"].set_yticklabels(map(arm_label, arms))
     panels["charge"].set_title("Means, with 95 % intervals over seeds", fontsize=10)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from phasestim.analysis.directed.control import focus
+from phasestim.analysis.directed.file import read_focus
 from phasestim.errors import InputError
 from phasestim.simulation._checks import check_range
 from phasestim.simulation.model import Feedback, Model
@@ -58,7 +59,7 @@ class Scenario:
         coupling: in "spontaneous", the K that each node receives in all, by default 1000. In "paper", the K
             of every edge, by default 200 or the JSON's weights. A `Network` is by default taken as it is.
         switch_s: start with the network from before the onset, and change to the one after it at this time.
-        foci: the nodes of high gain. By default the paper's, or else the node of largest out-degree.
+        foci: the nodes of high gain. By default the paper's or the JSON's, or else that of most out-edges.
         focus_gain_mv, gain_mv: A of the foci, and of the other nodes.
         resected: nodes that are removed. Their channels hold only electrode noise.
     """
@@ -96,6 +97,8 @@ def build_model(scenario: Scenario, stand_in: Network | None = None) -> Model:
     defaults, network = _KINDS[scenario.kind], stand_in or _network(scenario, "after")
     if scenario.foci or (scenario.network is None and stand_in is None):
         foci = network.nodes(scenario.foci or defaults.foci_of_paper_network)
+    elif scenario.network_file and (named := read_focus(scenario.network_file, scenario.seizure)):
+        foci = network.nodes(named)
     else:
         foci = [focus(network.coupling.mean(axis=0)) or 0]
     if scenario.switch_s is not None:

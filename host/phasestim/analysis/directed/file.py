@@ -23,6 +23,7 @@ class _Edge(BaseModel):
 class _Network(BaseModel):
     channels: Annotated[tuple[str, ...], Field(min_length=1, max_length=1024)]
     edges: list[_Edge]
+    focus: str | None = None
 
 
 class _Seizure(BaseModel):
@@ -43,16 +44,7 @@ def read_network(
 
     `seizure` counts from 1. None takes the network pooled over all seizures, after their onsets.
     """
-    try:
-        analysis = _Analysis.model_validate_json(read_text(path))
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"]))
-        raise InputError(
-            f"{path}: this is not the JSON of `phasestim analyze directed`, format {FORMAT} "
-            f"({place + ': ' if place else ''}{first['msg']}). Write it with that command's --out."
-        ) from None
-    network = _choose(analysis, str(path), seizure, period)
+    network = _read(path, seizure, period)
     nodes = {name: node for node, name in enumerate(network.channels)}
     if len(nodes) < len(network.channels):
         raise InputError(f"{path}: a channel is listed twice. Name each once.")
@@ -62,6 +54,24 @@ def read_network(
             raise InputError(f"{path}: the edge {edge.source} -> {edge.target} is not between its channels.")
         weights[nodes[edge.source], nodes[edge.target]] = edge.weight
     return network.channels, weights
+
+
+def read_focus(path: PathLike, seizure: int | None = None) -> str | None:
+    """Return the focus that the analysis named for that network after the onset, if any."""
+    return _read(path, seizure, "after").focus
+
+
+def _read(path: PathLike, seizure: int | None, period: str) -> _Network:
+    try:
+        analysis = _Analysis.model_validate_json(read_text(path))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(
+            f"{path}: this is not the JSON of `phasestim analyze directed`, format {FORMAT} "
+            f"({place + ': ' if place else ''}{first['msg']}). Write it with that command's --out."
+        ) from None
+    return _choose(analysis, str(path), seizure, period)
 
 
 def _choose(analysis: _Analysis, name: str, seizure: int | None, period: str) -> _Network:

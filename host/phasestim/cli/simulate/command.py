@@ -162,6 +162,7 @@ def _simulate(
             **{"stimulate" if name == "channels" else name: value for name, value in pulses.items()},
             other_sites=other_sites,
             other_hz=other_hz,
+            controls=controls,
         )
         out, lengths = out or _LOOP_FOLDER, _given(seeds=seeds, duration_s=duration_s)
         with progress_bar() as progress:

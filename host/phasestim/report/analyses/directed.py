@@ -150,7 +150,10 @@ def directed_figure(seizure: SeizureNetworks) -> Figure:
 def _draw_network(axes: Axes, network: DirectedNetwork | None, period: str) -> None:
     if network is None or network.control is None:
         axes.set_title(period)
-        axes.text(0.5, 0.5, "no edge" if network else "no such period", ha="center", color=style.GREY)
+        text = "no edge" if network else "no such period"
+        if network and network.focus:
+            text += f"\n{style.plain(network.focus, 16)} alone discharges at the onset"
+        axes.text(0.5, 0.5, text, ha="center", color=style.GREY)
         axes.set_axis_off()
         return
     names = [name for name in network.channels if name not in network.isolated]
