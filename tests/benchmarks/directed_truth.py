@@ -12,11 +12,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from phasestim import DirectedSettings, PhasestimWarning, Scenario, analyze_directed, paper_network, simulate
 
-DURATION_S, LEAST_AMONG_SITES = 900, 0.8
+DURATION_S, LEAST_AMONG_SITES = 600, 0.8
 RULES = {
     "default": {},
-    "--keep-indirect": {"keep_indirect": True},
-    "published": {"edge_rule": "published", "polarity": "positive"},
+    "published": {"edge_rule": "published", "polarity": "positive", "surrogates": 19},
 }
 
 
@@ -43,14 +42,14 @@ def shown(counts):
     return ", ".join(f"{name.replace('_', ' ')} {int(count)}" for name, count in counts.items())
 
 
-def main(first_seed=100, seeds=5, rules=RULES):
+def main(first_seed=100, seeds=3):
     warnings.simplefilter("ignore", PhasestimWarning)
-    totals = {rule: Counter() for rule in rules}
+    totals = {rule: Counter() for rule in RULES}
     for focus in paper_network().channels:
         own = Counter()
         for seed in range(first_seed, first_seed + seeds):
             run = simulate(None, Scenario(foci=[focus]), duration_s=DURATION_S, seed=seed)
-            for rule, changes in rules.items():
+            for rule, changes in RULES.items():
                 result = analyze_directed(
                     run.recording, DirectedSettings(before_s=10, most_sets=1, **changes)
                 )

@@ -99,12 +99,14 @@ def build_network(channels: Names, evidence: Evidence, settings: DirectedSetting
         leads = passed & ~wrapped_leads(passed, evidence.events, timings)
         kept = leads if settings.keep_indirect else leads & ~indirect_leads(leads, evidence.events, timings)
     weights = np.where(kept, edge_weight(counts), 0)
+    lags_ms = np.zeros_like(weights)
+    for pair, timing in timings.items():
+        lags_ms[pair] = 1000 * timing.lag_s
     edges = (
         Edge(
             channels[a],
             channels[b],
-            *(float(m[a, b]) for m in (weights, strength, direction, lead, p_values)),
-            lag_ms=1000 * timings[a, b].lag_s,
+            *(float(m[a, b]) for m in (weights, strength, direction, lead, p_values, lags_ms)),
         )
         for a, b in np.argwhere(kept).tolist()
     )

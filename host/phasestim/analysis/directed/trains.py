@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import welch
 from scipy.stats import median_abs_deviation, skew
 
 from phasestim.analysis.directed.events import find_events
@@ -78,13 +77,14 @@ def _rounded_cycle(samples: np.ndarray, width: int, rate_hz: float) -> float | N
 
     Noise moves such broad peaks far, unless they are smoothed. Smoothing all channels alike moves no lag.
     """
-    best_share, cycle = _RHYTHM_SHARE, None
+    best_share, cycle, taper = _RHYTHM_SHARE, None, np.hanning(round(rate_hz))
     for row in samples:
         sharp = sharpen(row, width)
-        hz, power = welch(sharp, rate_hz, nperseg=round(rate_hz))
+        seconds = sharp[: len(sharp) // len(taper) * len(taper)].reshape(-1, len(taper))
+        power = (np.abs(np.fft.rfft(seconds * taper)) ** 2).sum(axis=0)
         peak = int(power.argmax())
         if peak and (share := power[peak - 1 : peak + 2].sum() / power.sum()) > best_share:
-            best_share, cycle = share, rate_hz / hz[peak] if abs(skew(sharp)) < _RHYTHM_SKEW else None
+            best_share, cycle = share, len(taper) / peak if abs(skew(sharp)) < _RHYTHM_SKEW else None
     return cycle
 
 
