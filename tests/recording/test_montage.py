@@ -35,13 +35,32 @@ def paired(names):
         unique=True,
     ),
     st.integers(5, 16),
-    st.sampled_from([[], ["Cz"], ["Fz", "Cz"], MIDLINE]),
+    st.sampled_from([[], ["Cz"], ["FCz"], ["Fz", "Cz"], MIDLINE]),
 )
 def test_leads_that_are_named_like_the_scalp_pair_only_within_themselves(leads, count, extra):
     assert paired([*contacts(leads, count), *extra]) == along(leads, count)
 
 
-@given(st.permutations([*CAP, *MIDLINE, "A1", "A2", "T1", "T2", "Sp1", "Sp2", *contacts(["LA", "RH"])]))
+@given(
+    st.permutations(
+        [
+            *CAP,
+            *MIDLINE,
+            "A1",
+            "A2",
+            "T1",
+            "T2",
+            "Sp1",
+            "Sp2",
+            "F9",
+            "F10",
+            "26",
+            "27",
+            "28",
+            *contacts(["LA", "RH"]),
+        ]
+    )
+)
 def test_a_cap_beside_leads_in_any_order(names):
     assert paired(names) == BANANA | along(["LA", "RH"])
 

@@ -22,6 +22,7 @@ _SCALP_SITE = re.compile(
     r"(af|f|t|p|po)([1-9]|10)|(fc|c|cp)[1-6]|(ft|tp)([7-9]|10)|(fp|o|i|a|m)[12]|o(9|10)"
     r"|(n|fp|af|f|fc|c|cp|p|po|o|i)z"
 )
+_LOW_TEMPORAL = {"t1", "t2", "f9", "f10", "t9", "t10", "p9", "p10"}
 _DENSE_MIDLINE = {"afz", "fcz", "cpz", "poz"}
 _MOST_CONTACTS_IN_A_LINE = 18
 _MOST_IN_A_GRID_ROW = 8
@@ -53,8 +54,8 @@ def bipolar_pairs(names: Sequence[str], among: Sequence[str] | None = None) -> l
         if (a, reference) in sites and (b, reference) in sites
     ]
     has_cap = any(first.number for first, _ in links)
-    sizes = Counter(e.lead for e in contacts)
-    # Beside a cap, two of a name are a left and a right electrode, such as Sp1 and Sp2.
+    sizes = Counter(e.lead for e in contacts if e.lead or not has_cap)
+    # Beside a cap, two of a name are a left and a right electrode, such as Sp1 and Sp2. Numbers are spare.
     line = {
         (e.lead, e.reference, e.number or 0): e for e in reversed(contacts) if sizes[e.lead] > 2 * has_cap
     }
@@ -147,12 +148,12 @@ def _leads(electrodes: Sequence[_Electrode], runs: Sequence[int]) -> set[str]:
     leads |= {"t"} if {"t3", "t5", "t6", "t7"} <= sites else set()  # T3 and T7 are one place.
     has_front = {"fp1", "fp2"} <= sites and "fp" not in leads
     between_rows = {e.lead for e in numbered if e.lead in ("af", "fc", "cp", "po")} - leads
-    if sites & _DENSE_MIDLINE or (has_front and len(between_rows) > 1):
-        return leads  # A 10-10 cap has F1, F2, F3 and so on.
     has_depth = any(count > 2 for count in Counter(e.lead for e in numbered if e.lead in leads).values())
+    if (sites & _DENSE_MIDLINE and (has_front or not has_depth)) or (has_front and len(between_rows) > 1):
+        return leads  # A 10-10 cap has F1, F2, F3 and so on.
+    usual = _TEN_TWENTY | (_LOW_TEMPORAL if has_front else set())
     for e in numbered:
         three = {f"{e.lead}{(e.number or 0) + step}" for step in range(3)}
-        usual = _TEN_TWENTY | ({"t1", "t2"} if has_front else set())
         across_midline = f"{e.lead}z" in sites and runs[e.position] < 3 and not has_depth
         if three <= sites and not three <= usual and not across_midline:
             leads.add(e.lead)

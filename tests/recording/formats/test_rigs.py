@@ -139,6 +139,16 @@ def test_blackrock_with_a_stamp_on_every_sample(tmp_path):
     assert_allclose(recorded(recording), COUNTS / 4)
 
 
+def test_a_recording_of_one_second_in_every_ten_keeps_its_rate(tmp_path):
+    recording = read_recording(
+        files.save_nsx(tmp_path / "a.ns2", [(10 * n, COUNTS[:, :1000]) for n in range(12)])
+    )
+    assert (recording.sampling_rate_hz, gaps(recording)) == (
+        1000,
+        [(10 * n + 1, 10 * n + 10) for n in range(11)],
+    )
+
+
 def test_a_clock_that_restarts_is_a_join_of_unknown_length(tmp_path):
     recording, said = read(files.save_nsx(tmp_path / "a.ns2", [(0, COUNTS), (0, COUNTS)]))
     assert recording.duration_s == 10.24 and "joined at 5.12 s" in said

@@ -64,11 +64,18 @@ class Stamped:
 
 
 def stamped(
-    name: object, rate_hz: float, count: int, parts: Iterable[Stamps], slack_s: float = 0.0
+    name: object,
+    rate_hz: float,
+    count: int,
+    parts: Iterable[Stamps],
+    slack_s: float = 0.0,
+    *,
+    regular: bool = False,
 ) -> Stamped:
     """Make a gap wherever a stamp is late by more than `slack_s` and half a sample.
 
     A stamp that is early by as much is a join of unknown length. Stamps overrule a rate that they contradict.
+    They are `regular` if every record has one, and not only the first after each pause.
     """
     check_rate(name, rate_hz)
     stated_hz = rate_hz = float(rate_hz)
@@ -83,10 +90,11 @@ def stamped(
                 f"{name}: some time stamps are not numbers. The file is damaged; export it again."
             )
         if is_first:
-            rate_hz = _steady_rate(firsts, stamps_s, rate_hz)
+            rate_hz = _steady_rate(firsts, stamps_s, rate_hz) if regular else rate_hz
             edges, edges_s = [firsts[:1]], [stamps_s[:1]]
         late_s = np.diff(stamps_s) - np.diff(firsts) / rate_hz
-        breaks = np.flatnonzero(np.abs(late_s) > max(slack_s, 0.5 / rate_hz))
+        drift_s = regular * _RATE_TOLERANCE * np.diff(firsts) / rate_hz
+        breaks = np.flatnonzero(np.abs(late_s) > np.maximum(drift_s, max(slack_s, 0.5 / rate_hz)))
         if len(breaks):
             sides = np.column_stack([breaks, breaks + 1]).ravel()
             edges.append(firsts[sides])

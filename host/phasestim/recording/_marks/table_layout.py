@@ -40,7 +40,9 @@ _HEADINGS = {  # In order of precedence: "end time" is an end, and "onset channe
     "patient": r"patient|subject|participant",
 }
 _COUNTING = {"number", "no", "nr", "n", "id", "count", "score", "stage", "grade", "note", "notes"}
-_JOINED = re.compile(r"(?<=...)(samples?|index|idx|secs?|seconds|ms|time)$")
+_JOINED = re.compile(
+    r"^(beg|begin|start|end|stop|onset|offset|dur|duration|date)(?=(samples?|index|idx|secs?|ms|time)$)"
+)
 _ENTRY = re.compile(r"[^\W\d][^\d:,;\t]*:\s*\d.*[^\W\d]{3}")  # "Creation Date: 10:00:00 Mar 02, 2020".
 _COUNTS = re.compile(
     r"(?<![a-z])(sample|index|idx|tick|frame|point|epoch|page)s?(?![a-z]|.?(rate|freq))", re.I
@@ -134,7 +136,7 @@ def has_marks(text: str) -> bool:
 
 def heading_words(heading: str) -> list[str]:
     """Return the words of a heading, also where they run together as in FieldTrip's "begsample"."""
-    return [part for word in words(heading) for part in filter(None, _JOINED.split(word, 1))]
+    return [part for word in words(heading) for part in _JOINED.sub(r"\1 ", word).split()]
 
 
 def _fitted(where: str, cells: list[str], width: int) -> Row:

@@ -13,7 +13,7 @@ _NO_UNIT = re.compile(
     r"onsets?|offsets?|t?(start|stop|end|min|max)s?|beg(in(n|ning)?)?|ende|from|to|until|finish|on|off|times?"
     r"|timestamps?|t|duration|dur|length|dauer|seizures?|sz|szr|seiz|ictal|event|annotation|mark|i?eeg|ecog|seeg"
     r"|lfp|electr\w+|clinical|behaviou?ral|rel(ative)?|elapsed|since|after|in|of|the|at|recording|file|hh?|mm|ss"
-    r"|anfall|crise|zeit|unequivocal|earliest|first|last|total|[a-z]"
+    r"|anfall|crise|zeit|unequivocal|earliest|first|last|total|date"
 )
 _UNIT_IN_TITLE = re.compile(
     r"(?:\bin\s+|\bunits?\W+|[(\[])([^\W\d]+)(?= *(?:$|[^\w ]|from|since|after))",

@@ -93,7 +93,7 @@ def _one(channel: Any, key: str) -> Any:
 
 
 def _track(session: _Session, name: str, channel: Any) -> Track:
-    _, counts, _, stamps_us = session.opened.get_channel_toc(name)
+    after_pause, counts, _, stamps_us = session.opened.get_channel_toc(name)
     count, claimed = int(counts.sum()), int(_one(channel, "number_of_samples"))
     if count != claimed:
         warn(
@@ -107,6 +107,7 @@ def _track(session: _Session, name: str, channel: Any) -> Track:
         min(count, claimed),
         [stamps],
         _STAMP_JITTER_S,
+        regular=after_pause.mean() < 0.5,
     )
     gain = float(_one(channel, "units_conversion_factor"))
     unit = decode(_one(channel, "units_description")) if gain else None

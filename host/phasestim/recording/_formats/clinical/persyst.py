@@ -18,7 +18,7 @@ from phasestim.recording.source import DAY_S, Channel, Contents, StartTime
 from phasestim.support.text import existing_file, read_text
 
 _TYPES = {"0": "<i2", "7": "<i4"}
-_STAMP_JITTER_S = 0.05
+_STAMP_JITTER_S, _CLOCK_DRIFT = 0.05, 1e-4
 
 
 def open_persyst(path: Path) -> Contents:
@@ -42,7 +42,8 @@ def open_persyst(path: Path) -> Contents:
     count = whole_records(data, first_byte, width * np.dtype(_TYPES[kind[1]]).itemsize)
     read = scaled(interleaved(data, first_byte, count, width, _TYPES[kind[1]]), gain)
     firsts, stamps_s = _sample_times(path, sections.get("sampletimes", ()), count)
-    times = stamped(path, rate_hz, count, [(firsts or [0], stamps_s or [0])], _STAMP_JITTER_S)
+    slack_s = max(_STAMP_JITTER_S, _CLOCK_DRIFT * np.diff(firsts).max(initial=0) / rate_hz)
+    times = stamped(path, rate_hz, count, [(firsts or [0], stamps_s or [0])], slack_s)
     source = times.axis.source(read)
     comments = [_comment(path, line) for line in sections.get("comments", ())]
     return Contents(

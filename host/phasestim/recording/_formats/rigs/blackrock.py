@@ -102,7 +102,7 @@ def _every_sample_stamped(records: Records, rate_hz: float) -> tuple[RowReader, 
         (np.arange(*span), records.read(*span)["timestamps"] / _PTP_TICKS_HZ) for span in records.blocks()
     )
     return partial(_read_frames, records), stamped(
-        records.path, rate_hz, records.count, stamps, 0.9 / rate_hz
+        records.path, rate_hz, records.count, stamps, 0.9 / rate_hz, regular=True
     )
 
 

@@ -112,7 +112,7 @@ def _from_records(
     ends = np.cumsum(sizes[used], dtype=np.int64)
     firsts = ends - sizes[used].astype(np.int64)
     stamps: list[Stamps] = [(firsts, stamps_us[used] / 1e6)] if len(used) else []
-    times = stamped(path, rate_hz, int(sizes.sum()), stamps, _STAMP_JITTER_S)
+    times = stamped(path, rate_hz, int(sizes.sum()), stamps, _STAMP_JITTER_S, regular=True)
     after_short = np.flatnonzero(np.diff(used * _RECORD_SAMPLES - firsts, prepend=-1))
     padding = TimeAxis(rate_hz, int(ends[-1]), firsts[after_short], used[after_short] * _RECORD_SAMPLES)
     return Track(label, unit, partial(_read_valid, read, padding), times)

@@ -49,7 +49,7 @@ def open_xdf(path: Path, variable: str | None) -> Contents:
     firsts = np.concatenate([np.zeros(0, int), *taker.firsts])[: len(stamps_s)]
     slack_s = jitter_s(firsts, stamps_s, rate_hz)
     slack_s = max(slack_s, _USUAL_DELAY_S) if slack_s * rate_hz > 0.1 else 0.5 / rate_hz
-    times = stamped(path, rate_hz, count, [(firsts, stamps_s)], slack_s)
+    times = stamped(path, rate_hz, count, [(firsts, stamps_s)], slack_s, regular=True)
     source = times.axis.source(partial(read_channels, taker.spool.matrix(), 0))
     events = (
         (stamp_s, 0.0, " ".join(row).strip())
