@@ -42,7 +42,7 @@ class Bursts:
         self._pulses = core.info(core_words.INFO_BURST_PULSES)
         self._sites = core.info(core_words.INFO_BURST_SITES)
         arm = 0 if cause == protocol.CAUSE_TEST else self._stream.flags >> core_words.FLAGS_ARM_SHIFT & 15
-        log.begin(protocol.LOG_BURST)
+        log.begin(protocol.LOG_BURST, -1)  # at the last frame that led to it
         log.put(cause)
         log.put(self._pulses)
         log.put(self._sites)

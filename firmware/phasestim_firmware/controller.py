@@ -60,7 +60,7 @@ class Controller:
     def log_boot(self, crash: str) -> None:
         plan = self.plans.plan
         cause = "crash" if crash else self._board.reset_cause()
-        self.log.note_plan(protocol.LOG_BOOT, plan.crc if plan else b"", cause)
+        self.log.note_plan(protocol.LOG_BOOT, plan.crc if plan else b"", "" if cause == "unknown" else cause)
         if crash:
             self.log.note(protocol.LOG_CRASH, crash)
 

@@ -60,8 +60,10 @@ class Findings:
         record, at = self._record, 4 * core_words.RECORD_BAD_CHANNELS
         self._core.record_into(record, 0)
         low, high = get16(record, at), get16(record, at + 2)
-        if (low != self._bad_low or high != self._bad_high) and not self._wait_s:
-            self._bad_low, self._bad_high, self._wait_s = low, high, _REPEAT_S
+        if self._wait_s:
+            low, high = low & self._bad_low, high & self._bad_high  # only recoveries are news
+        if low != self._bad_low or high != self._bad_high:
+            self._bad_low, self._bad_high, self._wait_s = low, high, self._wait_s or _REPEAT_S
             self._log.begin(protocol.LOG_BAD_CHANNELS)
             self._log.put(low)
             self._log.put(high)

@@ -144,6 +144,8 @@ class Live:
             if bursts.running:
                 bursts.stop("")  # the loop was too busy to see the last one out
             bursts.announce(protocol.CAUSE_SEIZURE if flags & FLAG_SEIZURE else protocol.CAUSE_WARNING)
+            if not self.armed:  # the core decides nothing then, so this is a second lock
+                bursts.stop("the board is disarmed")
             self._fire(bursts)
         elif bursts and bursts.rest_frames > 0:
             bursts.rest_frames -= self._hop_frames
@@ -265,10 +267,10 @@ class Live:
         """Log each change, but a fault that comes and goes only twice a minute."""
         if fault == self._fault_logged:
             self._overran = False
-        elif not self._fault_wait_s:
+        elif not (fault and self._fault_wait_s):
             self._log.note(protocol.LOG_FAULT if fault else protocol.LOG_FAULT_END, fault)
             self._fault_logged, self._overran = fault, False
-            self._fault_wait_s = 0 if fault else _FAULT_REPEAT_S
+            self._fault_wait_s = _FAULT_REPEAT_S if fault else self._fault_wait_s
 
     def _no_burst_is_near(self, flags: int) -> bool:
         if not self.armed:

@@ -48,9 +48,9 @@ class ScriptedBoard(Board, Trigger):
     name = "scripted"
     virtual = True
 
-    def __init__(self, slots=None, cause="power"):
+    def __init__(self, slots=None, cause="power", now_ms=2**30 - 5000):
         self.slots = {} if slots is None else slots
-        self.now_ms = 2**30 - 5000  # so that the ticks wrap in every test
+        self.now_ms = now_ms  # by default, the ticks soon wrap
         self.burst_end_ms = 2**40
         self.bursts = []
         self.sent = 0

@@ -41,7 +41,7 @@ def read_events(
                 break
     stored = [event for event in decode_pages(found[::-1], _names(client)) if event.number < next_number]
     older = [] if cleared or pages else _from_snippets(client)
-    events = place_in_time(older + stored, cleared or -len(older))
+    events = place_in_time(older + stored, cleared or -len(older), time.time())
     bursts = [index for index, event in enumerate(events) if event.outcome]
     if running and bursts and events[bursts[-1]].outcome == "unknown":
         last = bursts[-1]

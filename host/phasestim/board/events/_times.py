@@ -11,14 +11,15 @@ from phasestim.board.events._pages import Stored
 _LAST_CALENDAR_S = 32e9  # Windows has no dates after the year 3000
 
 
-def place_in_time(stored: list[Stored], first_number: int) -> tuple[LoggedEvent, ...]:
-    """The events from `first_number` on. Earlier ones may still tell the date."""
+def place_in_time(stored: list[Stored], first_number: int, now_s: float) -> tuple[LoggedEvent, ...]:
+    """The events from `first_number` on; earlier ones may still tell the date. `now_s` is Unix time."""
     _give_detections_their_ends(stored)
     _give_episodes_their_lengths(stored)
     placed: list[LoggedEvent] = []
-    for boot, group in groupby(stored, lambda event: event.context.boot):
-        events = list(group)
-        dated = zip(events, _calendar(events), strict=True)
+    boots = [list(group) for _, group in groupby(stored, lambda event: event.context.boot)]
+    for index, events in enumerate(boots):
+        later = (event.context for later in boots[index + 1 :] for event in later if event.context.set_day)
+        dated = zip(events, _calendar(events, next((each.calendar_s for each in later), now_s)), strict=True)
         origin_s = None
         for event, time in (pair for pair in dated if pair[0].number >= first_number):
             if origin_s is None:
@@ -31,7 +32,7 @@ def place_in_time(stored: list[Stored], first_number: int) -> tuple[LoggedEvent,
                     time_s=round(event.clock_s - context.run_s - context.run_us / 1e6, 6) + 0.0,
                     elapsed_s=round(event.clock_s - origin_s, 6),
                     time=time,
-                    boot=boot,
+                    boot=context.boot,
                     plan_crc=context.plan_crc,
                     **event.fields,
                 )
@@ -39,11 +40,14 @@ def place_in_time(stored: list[Stored], first_number: int) -> tuple[LoggedEvent,
     return tuple(placed)
 
 
-def _calendar(events: list[Stored]) -> list[datetime | None]:
-    """One boot's dates. The drift of the board's clock is spread between the times when a host set it."""
+def _calendar(events: list[Stored], latest_s: float) -> list[datetime | None]:
+    """One boot's dates, none after `latest_s`. The clock's drift is spread between the host's settings."""
     settings = {event.context.set_s: event.context.calendar_s for event in events if event.context.set_day}
     if not settings:
         return [None] * len(events)
+    last_set_s, end_s = max(settings), events[-1].clock_s
+    if settings[last_set_s] < latest_s < settings[last_set_s] + end_s - last_set_s:
+        settings[end_s] = latest_s  # the board's clock is fast, as that of a hurried virtual board is
     set_s, calendar_s = np.array(sorted(settings.items())).T
     clock_s = np.array([event.clock_s for event in events])
     unix_s = np.clip(clock_s + np.interp(clock_s, set_s, calendar_s - set_s), 0, _LAST_CALENDAR_S)
