@@ -8,6 +8,7 @@ from .protocol import LEDGER_BYTES
 from .storage import (
     RECORD_GENERATION,
     RECORD_HEADER_BYTES,
+    RECORD_OWNER_WORD,
     RECORD_SIGNATURE,
     Storage,
     is_newer,
@@ -72,13 +73,14 @@ class Ledger:
         core.save_ledger(self.state)
         move(record, RECORD_HEADER_BYTES, self.state, 0, LEDGER_BYTES)
         self._generation = add30(self._generation, 1)
-        seal_record(record, self._generation, LEDGER_BYTES)
         renew = may_erase and self.wants_pages
         # The slot that holds the newest value is touched last.
         side = 1 if self.slot == self._first_slot else 0
         for _ in range(2):
             slot, offset = self._first_slot + side, self._used[side]
             self._used[side] = PAGE_BYTES
+            record[RECORD_OWNER_WORD] = slot  # a Pico finds a page's block by its content, so the two differ
+            seal_record(record, self._generation, LEDGER_BYTES)
             if renew or offset > PAGE_BYTES - _SIZE or not storage.append(slot, offset, record, _SIZE):
                 offset = 0
                 if not storage.new_page(slot, record, _SIZE):

@@ -18,8 +18,6 @@ _BLOCK_BYTES = 2048
 _BLOCKS_PER_TURN = 4
 _STALL_MS = 250
 _BURST_REST_MS = 20
-# A flash write stops interrupts, so the input may look stalled just after one.
-_WRITE_AFTERMATH_MS = 100
 # The longest job erases four sectors, 0.4 s each at worst.
 _ERASE_MS = 1600
 _FAULT_REPEAT_S = 30
@@ -179,13 +177,7 @@ class Live:
     def _fault(self) -> str:
         if self.bursts and self.bursts.trigger.inhibited():
             return _INHIBITED
-        fault = self.front_end.fault()
-        if fault and not (fault == FAULT_STALLED and self._just_wrote()):
-            return _FAULTS[fault]
-        return _FAULTS[FAULT_STALLED] if self._stalled else ""
-
-    def _just_wrote(self) -> bool:
-        return elapsed_ms(self._board.ticks_ms(), self._storage.written_ms) < _WRITE_AFTERMATH_MS
+        return _FAULTS[self.front_end.fault() or (FAULT_STALLED if self._stalled else 0)]
 
     def _disarm_if_due(self) -> None:
         fault = self._fault()
@@ -205,9 +197,9 @@ class Live:
 
     def _take_block(self) -> bool:
         if self._storage.busy_ms:
-            # A write may cost the frames of its own duration, and they are missed within a second of signal.
+            # A write that outlasts the ring costs frames, which are missed once the ring's second is read.
             self._excused_frames += min(self._storage.busy_ms, 10_000) * self._rate_hz // 1000 + 1
-            self._excuse_lasts_frames = self._rate_hz
+            self._excuse_lasts_frames = self._rate_hz + self._rate_hz // 4
             self._storage.busy_ms = 0
         lost = self.front_end.take_gap()
         if lost:
@@ -215,7 +207,7 @@ class Live:
         count = self.front_end.read_into(self._block, self._block_frames)
         self._read_ms = now = self._board.ticks_ms()
         if not count:
-            if not self._stalled and elapsed_ms(now, self._fed_ms) > _STALL_MS and not self._just_wrote():
+            if not self._stalled and elapsed_ms(now, self._fed_ms) > _STALL_MS:
                 self._stalled = True
                 self._disarm_if_due()
                 self._log_fault(_FAULTS[FAULT_STALLED])

@@ -5,7 +5,7 @@ and a CRC-32 of all before it.
 """
 
 from . import heap
-from .boards.base import PAGE_BYTES, SLOT_BYTES, TICKS_MASK, Board, elapsed_ms
+from .boards.base import PAGE_BYTES, SLOT_BYTES, Board, elapsed_ms
 from .buffers import add30, get30, is_sealed, move, put30, seal
 from .protocol import MAX_DESCRIPTION_BYTES, MAX_IMAGE_BYTES, MAX_LEGEND_BYTES
 
@@ -28,7 +28,6 @@ REPLAY_LEDGER_SLOTS = 6
 LOG_SLOTS = 16
 
 _VERIFY_BYTES = 512
-_LONG_WRITE_MS = 20
 
 
 class PowerCut(Exception):
@@ -60,8 +59,6 @@ class Storage:
         self.cut_after_bytes = -1
         self.busy_ms = 0
         """The time spent writing, since live input last took note of it."""
-        self.written_ms = (board.ticks_ms() - 1000) & TICKS_MASK
-        """When the last long write ended."""
         self.make_room: Callable[[], bool] = bool
         """Frees some flash, if it can."""
         self.plan_room = memoryview(record_buffer(MAX_IMAGE_BYTES + MAX_LEGEND_BYTES))
@@ -167,11 +164,7 @@ class Storage:
             self._count_time(began_ms)
 
     def _count_time(self, began_ms: int) -> None:
-        now_ms = self.board.ticks_ms()
-        spent_ms = elapsed_ms(now_ms, began_ms)
-        self.busy_ms = add30(self.busy_ms, spent_ms + 1)
-        if spent_ms >= _LONG_WRITE_MS:
-            self.written_ms = now_ms
+        self.busy_ms = add30(self.busy_ms, elapsed_ms(self.board.ticks_ms(), began_ms) + 1)
 
     def _verify(self, slot: int, data: memoryview) -> None:
         for offset in range(0, len(data), _VERIFY_BYTES):

@@ -1,4 +1,4 @@
-"""The judge of the safety promises over generated days: python -m tests.benchmarks.safety_days [DAYS [HOURS [SEED]]]"""
+"""The judge of the safety promises over generated days. Arguments: days, hours in each, first seed."""
 
 import sys
 from collections import Counter

@@ -74,12 +74,12 @@ class ScriptedBoard(Board, Trigger):
     def connect(self):
         return BoardClient(Link(self.name, opener=lambda name: _Port(self)))
 
-    def sense(self, frames, rate_hz):
+    def sense(self, frames, rate_hz, step_ms=STEP_MS):
         """Let the frames arrive in real time, as the board's clock has it."""
-        step = rate_hz * STEP_MS // 1000
+        step = rate_hz * step_ms // 1000
         for start in range(0, len(frames), step):
             self.input.waiting = frames[start : start + step]
-            self.pass_time(STEP_MS)
+            self.pass_time(step_ms)
 
     def pass_time(self, duration_ms):
         self.now_ms += duration_ms

@@ -51,9 +51,9 @@ class Flash:
         start = block * SECTOR_BYTES + offset
         content, held = bytes(buffer), self.memory[start : start + len(buffer)]
         if held != b"\xff" * len(buffer):
-            pairs = list(zip(held, content))  # noqa: B905
-            require(all(0xFF in pair for pair in pairs), "the bytes are not erased")
-            content = bytes(old & new for old, new in pairs)
+            old, new = int.from_bytes(held, "little"), int.from_bytes(content, "little")
+            require(old | new == (1 << 8 * len(content)) - 1, "a bit is programmed twice")
+            content = (old & new).to_bytes(len(content), "little")
         self._change(start, content, PROGRAM_NS * len(buffer) // PAGE_BYTES)
 
     def ioctl(self, request, block):

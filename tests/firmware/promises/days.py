@@ -11,6 +11,8 @@ from tests.plans import example_frames, example_plan
 RATE_HZ = 100
 CHANNELS = 4
 _LOOP_S = 120
+_TROUBLES = ("saturate", "flatten", "one_channel", "gap", "busy", "restart", "cut", "cut_in_write", "crash")
+_TROUBLES += ("flash", "disarm", "inhibit", "lead_off", "test_burst")
 _WARNING = CoherenceWarning(smoothed_windows=1, summed_windows=3, threshold=0.8, noise_limit=0)
 
 
@@ -89,10 +91,7 @@ def generated_day(seed, duration_s, seizure_every_s=120, trouble_every_s=70):
 
 def _add_trouble(day, rng, time_s, seizures):
     """Plant one thing, and return when it is over."""
-    kind = rng.choice(
-        "saturate flatten one_channel gap busy restart cut cut_in_write crash flash disarm inhibit lead_off "
-        "test_burst".split()
-    )
+    kind = str(rng.choice(_TROUBLES))
     length_s = rng.choice([0.2, 5, 40, 100]) * rng.uniform(0.8, 1.2)
     if kind in ("saturate", "flatten", "one_channel"):
         channels = [int(rng.integers(CHANNELS))] if kind == "one_channel" else list(range(CHANNELS))

@@ -1,4 +1,4 @@
-"""The judge finds nothing over generated days, and finds each fault that is planted in the firmware or core."""
+"""The judge finds nothing over generated days, and finds each fault planted in the firmware or the core."""
 
 import inspect
 import re
@@ -48,35 +48,81 @@ RESTARTED = armed_day(60, (30, "cut", 1.0), (32, "arm", None), plan=plan_with(pe
 # Fault: the day that shows it, where it goes, the text that it replaces, its own, and the promises broken.
 FAULTS = {
     "bad windows end an episode": (
-        SATURATED, "therapy.c", r"sees_all\(self, view->bad_channels\) && !\(flags & PS_FLAG_BLIND\)", "1", {"episode"},
+        SATURATED,
+        "therapy.c",
+        r"sees_all\(self, view->bad_channels\) && !\(flags & PS_FLAG_BLIND\)",
+        "1",
+        {"episode"},
     ),
     "warnings use up the seizure's bursts": (
-        WARNED, "therapy.c", r"(?s)if \(self->quiet_us >= gap_us\)(.*) \|\| ledger->in_episode\) return 0;\s*count = &ledger->in_warning;",
-        r"if (self->quiet_us >= gap_us && self->unwarned_us >= gap_us)\1) return 0;", {"treatment"},
+        WARNED,
+        "therapy.c",
+        r"(?s)if \(self->quiet_us >= gap_us\)(.*)"
+        r" \|\| ledger->in_episode\) return 0;\s*count = &ledger->in_warning;",
+        r"if (self->quiet_us >= gap_us && self->unwarned_us >= gap_us)\1) return 0;",
+        {"treatment"},
     ),
     "a blind board stays armed": (
-        armed_day(100, stuck=[(5, 100, ALL, 0)]), Findings.each_second, "self._blind_s == _BLIND_S", "False", {"sight"},
+        armed_day(100, stuck=[(5, 100, ALL, 0)]),
+        Findings.each_second,
+        "self._blind_s == _BLIND_S",
+        "False",
+        {"sight"},
     ),
     "a write excuses lost samples until the loop idles": (
-        armed_day(20, (10.5, "busy", 0.2), plan=plan_with(refractory_s=6), **SEIZURE), Live._take_block, r"(?s)if lost:(.*)if not count:",
-        r"self._excuse_lasts_frames = self._excused_frames = self._excused_frames and 10**6\n    if lost:\1if not count:\n        self._excused_frames = 0", {"faults"},
+        armed_day(20, (10.5, "busy", 0.2), plan=plan_with(refractory_s=6), **SEIZURE),
+        Live._take_block,
+        r"(?s)if lost:(.*)if not count:",
+        r"self._excuse_lasts_frames = self._excused_frames = self._excused_frames and 10**6\n"
+        r"    if lost:\1if not count:\n        self._excused_frames = 0",
+        {"faults"},
     ),
     "warnings are not logged": (WARNED, Findings.change, "changed & FLAG_WARNING:", "False:", {"history"}),
     "disarming is not logged": (STOPPED, Live.disarm, "if was_armed:", "if False:", {"history"}),
-    "a cut burst looks whole": (STOPPED, Bursts._account, r"self.trigger.pulses_sent\(\)", "self._pulses", {"account"}),
+    "a cut burst looks whole": (
+        STOPPED,
+        Bursts._account,
+        r"self.trigger.pulses_sent\(\)(?=\s+cut =)",
+        "self._pulses",
+        {"account"},
+    ),
     "a burst that never began is logged": (
-        armed_day(20, **SEIZURE), Bursts.fire, r"self.trigger.fire\(", "setattr(self.trigger, 'pulses_s', [0] * 15) or any([1]) or (", {"account"},
+        armed_day(20, **SEIZURE),
+        Bursts.fire,
+        r"\S*trigger.fire\(",
+        "setattr(self.trigger, 'pulses_s', [0] * 15) or True or (",
+        {"account"},
     ),
     "the log loses bursts in silence": (
-        armed_day(40, **SEIZURE), EventLog.end, r"record\[0\] = size \+ 4",
-        "if record[1] in (protocol.LOG_BURST, protocol.LOG_PULSES) and self.clock.seconds > 20: return True\n    record[0] = size + 4", {"account"},
+        armed_day(40, **SEIZURE),
+        EventLog.end,
+        r"record\[0\] = size \+ 4",
+        "if record[1] in (protocol.LOG_BURST, protocol.LOG_PULSES) and self.clock.seconds > 20:"
+        " return True\n    record[0] = size + 4",
+        {"account"},
     ),
-    "a burst waits for an erase": (armed_day(20, **SEIZURE), Ledger.save, r"if renew or", "if True or", {"delay"}),
-    "a power cut forgets the count": (RESTARTED, Ledger.lend_to, r"self.state", "bytearray(64)", {"episode", "day"}),
+    "a burst waits for an erase": (
+        armed_day(20, **SEIZURE),
+        Ledger.save,
+        r"if renew or",
+        "if True or",
+        {"delay"},
+    ),
+    "a power cut forgets the count": (
+        RESTARTED,
+        Ledger.lend_to,
+        r"self.state",
+        "bytearray(64)",
+        {"episode", "day"},
+    ),
     "the set time is ignored": (
-        armed_day(20, (2, "arm", 5.0)), Live._disarm_if_due, "0 < self._duration_ms", "0 > self._duration_ms", {"consent"},
+        armed_day(20, (2, "arm", 5.0)),
+        Live._disarm_if_due,
+        "0 < self._duration_ms",
+        "0 > self._duration_ms",
+        {"consent"},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -24,7 +24,7 @@ _STRIDE_MS = 450
 
 @dataclass
 class Trace:
-    """What an observer notes, in seconds since the day began. Nothing in it comes from inside the firmware."""
+    """What an observer outside the firmware notes, in seconds since the day began."""
 
     bursts: list = field(default_factory=list)
     """The times of each burst's pulses."""
