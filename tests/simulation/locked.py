@@ -13,7 +13,7 @@ from phasestim.simulation.stimuli import PulseTrain
 from tests.fitting.tracker.truth import misses_deg
 from tests.simulation.plans import loop_plan
 
-RATE_HZ = 256
+RATE_HZ, BAND_HZ = 256, (3.75, 6.25)
 MODEL = build_model(Scenario())
 
 

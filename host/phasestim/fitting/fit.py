@@ -145,8 +145,7 @@ def _fit(
         evidence=evidence | {"detector": detector.evidence},
     )
     if locks:
-        found = evidence.get("stimulation", {}).get("recurring") or {}
-        plan = locked(plan, as_sensed, settings, found.get("lead_channel"), found.get("band_hz"))
+        plan = locked(plan, as_sensed, settings)
     if plan.stimulates:
         warn_if_limit_is_used_up(settings.false_alarms_per_hour, limits)
     HostCore(encode_plan(plan))  # A plan that no board would take must fail here, not at the bench.

@@ -127,7 +127,9 @@ def _complete_burst(
     burst.fields.update(reason=reason, pulses=pulses, held_fire_s=held_ms / 1000 or None)
     if outcome == protocol.BURST_NOT_STARTED or (burst.kind != "sham" and not pulses):
         burst.kind = "withheld"
-        burst.fields.update(outcome="not started", reason=reason or "no pulse left the pins")
+        # A locked burst that gave no pulse is no fault: its sham would have done the same.
+        said = "held fire" if outcome == protocol.BURST_WHOLE else "not started"
+        burst.fields.update(outcome=said, reason=reason or "no pulse left the pins")
         return
     burst.fields.update(outcome="cut" if outcome == protocol.BURST_CUT else "whole")
     burst.fields.update(delay_s=round(began_s - burst.clock_s, 6), duration_s=duration_ms / 1000)

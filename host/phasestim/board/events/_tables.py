@@ -23,7 +23,7 @@ _BIDS_COLUMNS = {
     "boot": "The number of the board's start.",
     "time_s": "Seconds from the start of live input, or else from the boot.",
     "pulses": "How many pulses of a burst left the pins.",
-    "outcome": "Of a burst: whole, cut, not started, running or unknown.",
+    "outcome": "Of a burst: whole, cut, not started, held fire, running or unknown.",
     "channels": "A burst's outputs, or the channels that are flat or saturated.",
     "arm": "The trial's arm, from 1.",
     "reason": "Why it happened.",

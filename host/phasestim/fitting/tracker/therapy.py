@@ -1,8 +1,10 @@
 """Locking a fitted plan's pulses to the rhythm of the patient's seizures."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,15 @@ from phasestim.core.locking import follow
 from phasestim.dsp.filters import bandpass
 from phasestim.errors import InputError, warn
 from phasestim.fitting.tracker.filters import Values
-from phasestim.fitting.tracker.fit import check_lock, fit_tracker, highest_followed_hz, rate_ceiling_hz
+from phasestim.fitting.tracker.fit import (
+    HIGHEST_HZ,
+    LOWEST_HZ,
+    check_lock,
+    default_delay_ms,
+    fit_tracker,
+    highest_followed_hz,
+    rate_ceiling_hz,
+)
 from phasestim.fitting.tracker.scoring import errors_deg, true_analytic
 from phasestim.plan import Plan, Stimulation, Tracker
 from phasestim.plan.therapy import HIGHEST_CEILING_HZ, LOWEST_CEILING_HZ
@@ -21,6 +31,7 @@ from phasestim.recording.names import name_key
 from phasestim.support.words import listed
 
 _BAND_REACH = 0.25
+_MOST_CYCLES_AHEAD = 0.4
 _MOST_PIECES, _LONGEST_PIECE_S = 24, 120
 _POOR_ERROR_DEG = 45
 
@@ -75,24 +86,22 @@ def check_lock_settings(settings: LockSettings, sense_only: bool, channel_count:
         )
 
 
-def locked(
-    plan: Plan,
-    recordings: Sequence[Recording],
-    settings: LockSettings,
-    found_channel: str | None = None,
-    found_band_hz: tuple[float, float] | None = None,
-) -> Plan:
+def locked(plan: Plan, recordings: Sequence[Recording], settings: LockSettings) -> Plan:
     """Add a tracker, fitted to the seizures, and sense its channel.
 
     Args:
         recordings: aligned, at the plan's rate, with the channels that a board can sense.
-        found_channel, found_band_hz: where the stimulation fit saw its rhythm.
     """
     stimulation, sensing = plan.stimulation, plan.sensing
     if stimulation is None:
         warn("The fit proposes no stimulation, so --lock-phase has no pulses to lock.")
         return plan
-    band_hz = settings._band_hz() or _usual_band(stimulation, found_band_hz, sensing.sampling_rate_hz)
+    found = plan.evidence.get("stimulation", {}).get("recurring") or {}
+    band_hz = settings._band_hz() or _usual_band(
+        stimulation.frequency_hz, found, sensing.sampling_rate_hz, settings.lock_delay_ms
+    )
+    is_fitted_band = band_hz[0] <= (found.get("frequency_hz") or 0) <= band_hz[1]
+    found_channel = found.get("lead_channel") if is_fitted_band else None
     check_lock(0, band_hz, settings._share(), None)
     channel = settings.lock_channel or _usual_channel(recordings, stimulation, found_channel, band_hz)
     (channel,) = recordings[0].pick([channel]).channels
@@ -122,17 +131,29 @@ def locked(
 
 
 def _usual_band(
-    stimulation: Stimulation, found_hz: tuple[float, float] | None, rate_hz: float
+    frequency_hz: float, found: Mapping[str, Any], rate_hz: float, delay_ms: float | None
 ) -> tuple[float, float]:
-    frequency_hz = stimulation.frequency_hz
-    if not (found_hz and found_hz[0] <= frequency_hz <= found_hz[1]):
-        found_hz = (1 - _BAND_REACH) * frequency_hz, (1 + _BAND_REACH) * frequency_hz
-    if frequency_hz >= highest_followed_hz(rate_hz):
+    """Around the stimulation's frequency; or around the discharge's, if the other cannot be aimed at."""
+    highest_hz = highest_followed_hz(rate_hz)
+    delay_s = (default_delay_ms(rate_hz) if delay_ms is None else delay_ms) / 1000
+    discharge_hz = (found.get("discharge") or {}).get("rate_hz", math.inf)
+    if (
+        frequency_hz >= highest_hz or frequency_hz * delay_s > _MOST_CYCLES_AHEAD
+    ) and discharge_hz < frequency_hz:
+        warn(
+            f"{frequency_hz:.4g} Hz is too fast to aim at, so pulses are locked to the discharge at "
+            f"{discharge_hz:.3g} Hz. --lock-band chooses another rhythm."
+        )
+        frequency_hz = discharge_hz
+    if frequency_hz >= highest_hz:
         raise InputError(
             f"At {rate_hz:g} Hz a rhythm of {frequency_hz:g} Hz is too fast to follow. Give a slower one's "
             "--lock-band, or a higher --rate."
         )
-    return round(found_hz[0], 2), min(round(found_hz[1], 2), highest_followed_hz(rate_hz))
+    low_hz, high_hz = found.get("band_hz") or (0, 0)
+    if not low_hz <= frequency_hz <= high_hz:
+        low_hz, high_hz = (1 - _BAND_REACH) * frequency_hz, (1 + _BAND_REACH) * frequency_hz
+    return max(round(low_hz, 2), LOWEST_HZ), min(round(high_hz, 2), highest_hz, HIGHEST_HZ)
 
 
 def _usual_channel(
