@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phasestim.errors import InputError
 from phasestim.recording._marks.clock import Timeline
-from phasestim.recording._marks.find import _read_marks
+from phasestim.recording._marks.find import read_marks
 from phasestim.recording._marks.labels import Labels, seizures_in, warn_of_unclear
 from phasestim.recording.seizures import Seizure, SeizureLike, checked_seizures
 from phasestim.recording.source import StartTime
@@ -28,7 +28,7 @@ def read_seizures(
     if not events:
         given = [timeline.parse_seizure(each) if isinstance(each, str) else each for each in seizures]
         return checked_seizures(name, given, duration_s, rate_hz)
-    found, unclear = seizures_in(name, _read_marks(Path(events), timeline, Labels(), named=True), Labels())
+    found, unclear = seizures_in(name, read_marks(Path(events), timeline, Labels(), named=True), Labels())
     checked = checked_seizures(name, found, duration_s, rate_hz, Path(events).name)
     warn_of_unclear(name, unclear, checked)
     return checked

@@ -39,7 +39,7 @@ def with_found_seizures(recording: Recording, events: Path | None, labels: Label
     name, own = recording.name, recording._signals.marks
     sidecar = events_beside(recording.path) if recording.path and not events else None
     file = events or sidecar
-    marks = _read_marks(file, _timeline(recording), labels, own, named=bool(events)) if file else own
+    marks = read_marks(file, _timeline(recording), labels, bool(events), own) if file else own
     source = file.name if file else _OWN
     seizures, unclear = seizures_in(name, marks, labels)
     if sidecar:
@@ -85,8 +85,8 @@ def _timeline(recording: Recording) -> Timeline:
     return Timeline(recording.name, recording.duration_s, rate_hz, signals.start, has_gaps, signals.cropped_s)
 
 
-def _read_marks(
-    path: Path, timeline: Timeline, labels: Labels, own: Sequence[Mark], named: bool
+def read_marks(
+    path: Path, timeline: Timeline, labels: Labels, named: bool, own: Sequence[Mark] = ()
 ) -> Sequence[Mark]:
     suffix = existing_file(path).suffix.lower()
     if suffix in (".edf", ".bdf"):
