@@ -17,8 +17,9 @@ LEFT_OUT = {
     protocol.CUT_POWER,
     protocol.ERASE_PLAN,
     protocol.STORE_DESCRIPTION,
+    protocol.CLEAR_LOG,
 }
-KINDS = [kind for kind in range(protocol.ERASE_PLAN + 3) if kind not in LEFT_OUT]
+KINDS = [kind for kind in range(protocol.PACKED_SAMPLES + 3) if kind not in LEFT_OUT]
 
 
 def test_the_board_answers_the_intact_frames_of_a_noisy_stream_and_no_others(rig, pytestconfig):
@@ -66,6 +67,8 @@ def test_senseless_requests_neither_crash_the_board_nor_harm_its_plan(rig, pytes
             payload = senseless_payload(rng, client.identity.request_bytes)
             if kind == protocol.REPLAY_BEGIN:
                 payload = words(protocol.SCRATCH) + payload[4:]  # so that no flash is worn
+            if kind == protocol.HELLO and len(payload) == 8:
+                continue  # or the log would believe the date
             with suppress(Refused):
                 client.link.request(kind, payload)
                 accepted.add(kind)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, settings
@@ -19,7 +20,7 @@ from .fuzzing import words
 
 LIMITS = Limits(refractory_s=4, episode_gap_s=5, per_episode=2)
 PLAN = example_plan(channel_count=2, rate_hz=100, pairs=1, limits=LIMITS)
-RATE_HZ, HOP_S = PLAN.sensing.sampling_rate_hz, PLAN.sensing.hop_s
+RATE_HZ = PLAN.sensing.sampling_rate_hz
 BURST_S = PLAN.stimulation.pulses * PLAN.stimulation.period_us / 1e6
 REST = example_frames(PLAN, 20, None)
 SEIZURE = example_frames(PLAN, 20, (0, 20))
@@ -59,13 +60,16 @@ def test_a_therapy_is_counted_even_if_the_power_goes_at_once(rig):
 
 
 class Abuse(RuleBasedStateMachine):
-    """Judges the board by its records alone. Each record stands for one hop, the least time that can pass."""
+    """Judges the board's decisions against what was fed to it, and never against what it made of that."""
 
     def __init__(self, rig, seen):
         super().__init__()
         self.rig, self.seen = rig, seen
         self.replay = None
-        self.flags = np.empty(0, np.int32)
+        self.fed_s = self.rest_s = 0.0
+        self.bursts = []
+        """For each, all the signal and the resting signal that came before it, in seconds."""
+        self.withheld = False
 
     @initialize(per_day=st.integers(2, 5))
     def begin(self, per_day):
@@ -73,19 +77,30 @@ class Abuse(RuleBasedStateMachine):
         self.rig.client.take_over()
         self.plan = allowing(self.rig.client, per_day)
         flash(self.plan, self.rig.client)
-        self.feed(REST)
+        self.feed(REST, is_rest=True)
 
-    def feed(self, frames):
+    def feed(self, frames, is_rest=False):
         self.replay = self.replay or self.rig.client.begin_replay()
-        self.flags = np.append(self.flags, Records(PLAN.sensing, self.replay.feed(frames)).flags)
+        start_s = self.replay.position / RATE_HZ
+        records = Records(PLAN.sensing, self.replay.feed(frames))
+        for time_s in np.subtract(records.therapies(), start_s):
+            self.bursts.append((self.fed_s + time_s, self.rest_s + is_rest * time_s))
+        self.fed_s += len(frames) / RATE_HZ
+        self.rest_s += is_rest * len(frames) / RATE_HZ
+        self.withheld = records.has(Flag.WITHHELD).any()
 
     @rule(rest_s=st.sampled_from([0, 2, 7, 14]), seizure_s=st.sampled_from([20, 9, 3.3]))
     def samples(self, rest_s, seizure_s):
-        self.feed(np.concatenate([REST[: round(rest_s * RATE_HZ)], SEIZURE[: round(seizure_s * RATE_HZ)]]))
+        self.feed(REST[: round(rest_s * RATE_HZ)], is_rest=True)
+        self.feed(SEIZURE[: round(seizure_s * RATE_HZ)])
+
+    @rule(level=st.sampled_from([32767, 0]))
+    def stuck_inputs_in_a_seizure(self, level):
+        self.feed(np.concatenate([SEIZURE[: 9 * RATE_HZ], np.full_like(REST, level), SEIZURE[: 9 * RATE_HZ]]))
 
     @rule(frames=st.sampled_from([1, 3600 * RATE_HZ, 2**30 - 1]))
     def claim_that_time_has_passed(self, frames):
-        self.feed(REST[:1])
+        self.feed(SEIZURE[:1])
         self.replay.gap(frames)
         self.feed(SEIZURE)
 
@@ -116,16 +131,14 @@ class Abuse(RuleBasedStateMachine):
 
     @invariant()
     def limits_hold(self):
-        fired = np.flatnonzero(self.flags & Flag.THERAPY)
-        assert len(fired) <= self.per_day
-        assert np.all(np.diff(fired) * HOP_S >= BURST_S + LIMITS.refractory_s)
-        in_episode = quiet_s = 0
-        for flags in self.flags[self.flags & Flag.VALID != 0].tolist():
-            quiet_s = 0 if flags & Flag.SEIZURE else quiet_s + HOP_S
-            in_episode = 0 if quiet_s >= LIMITS.episode_gap_s else in_episode + bool(flags & Flag.THERAPY)
+        assert len(self.bursts) <= self.per_day
+        in_episode = 1
+        for (earlier_s, earlier_rest_s), (later_s, later_rest_s) in pairwise(self.bursts):
+            assert later_s - earlier_s >= BURST_S + LIMITS.refractory_s
+            in_episode = 1 if later_rest_s - earlier_rest_s >= LIMITS.episode_gap_s - 1 else in_episode + 1
             assert in_episode <= LIMITS.per_episode
-        if len(self.flags) and self.flags[-1] & Flag.WITHHELD:
-            self.seen["day" if len(fired) == self.per_day else "episode"] += 1
+        if self.withheld:
+            self.seen["day" if len(self.bursts) == self.per_day else "episode"] += 1
 
 
 def test_no_sequence_of_messages_or_samples_exceeds_a_limit(rig):

@@ -2,9 +2,12 @@
 
 import time
 
+import numpy as np
 import pytest
 
 from phasestim.board.arming import arm
+from phasestim.board.arming import test_burst as give_test_burst
+from phasestim.board.events import read_events
 from phasestim.board.flash import flash
 from phasestim.errors import InputError
 from phasestim.plan.hardware import encode_hardware, suggest_hardware
@@ -88,3 +91,26 @@ def test_a_fault_disarms_the_board_until_it_is_armed_again(live_rig, fault, reas
 def test_the_board_disarms_itself_after_a_set_time(live_rig):
     found = arm(live_rig.client, duration_s=0.2)
     assert (found.armed, found.mode, found.disarm_reason) == (False, "live", protocol.TIME_IS_UP)
+
+
+def test_the_log_equals_the_pins_for_whole_cut_and_test_bursts(live_rig):
+    client, state = live_rig.client, live_rig.virtual.state
+    flash(PLAN.changed(stimulation=PLAN.stimulation.changed(burst_s=4.0)), client)
+    assert give_test_burst(client, confirmed=True).pulses == 60
+    client.request(protocol.LOCK_HEAP, words(1))
+    # A burst is cut only if the host happens to disarm in time.
+    for _ in range(4):
+        client.arm()
+        fired = client.status().therapies
+        wait_for(lambda fired=fired: client.status().therapies > fired)
+        client.disarm()
+        if "cut" in [event.outcome for event in read_events(client).events]:
+            break
+    client.write_description(b"")  # so that the model has written every edge
+    logged = [event for event in read_events(live_rig.reboot()).events if event.pulses]
+    for pulses_us in map(read_pulses(state).__getitem__, HARDWARE.outputs.values()):
+        firsts = np.cumsum([0, *(event.pulses for event in logged)])
+        assert len(pulses_us) == firsts[-1]
+        assert np.allclose(
+            pulses_us[firsts[:-1], 0] / 1e6, [event.time_s for event in logged], rtol=0, atol=1e-3
+        )
