@@ -53,8 +53,9 @@ def _common(recordings: Sequence[Recording], names: Sequence[Sequence[str]]) -> 
         keys = set(map(name_key, own))
         if keys.isdisjoint(map(name_key, common)):
             raise InputError(
-                f"{recording.name} has no usable channel in common with the recordings before it: it has "
-                f"{listed(own)}, and they have {listed(common)}. Check that all are from one patient."
+                f"{recording.name} has no usable channel in common with the recordings before it, from "
+                f"{recordings[0].name} on: it has {listed(own)}, and they have {listed(common)}. "
+                "Check that all are from one patient."
             )
         common = [name for name in common if name_key(name) in keys]
     return common

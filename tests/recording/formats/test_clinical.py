@@ -107,6 +107,9 @@ def test_mef(tmp_path):
     )
     assert_allclose(recording.read(), np.array(by_time) / 10)
     data = next(path.glob("*/*/*.tdat"))
+    data.write_bytes(data.read_bytes()[:1024] + b"\xff" * (data.stat().st_size - 1024))
+    with pytest.raises(InputError, match="not where its index says"):
+        read_recording(path)
     data.write_bytes(data.read_bytes()[:-100])
     with pytest.raises(InputError, match="index needs"):
         read_recording(path)
@@ -121,6 +124,9 @@ def test_ant(tmp_path):
     libeep.add_samples(handle, COUNTS.T.ravel().astype(float).tolist(), 4)
     libeep.close(handle)
     assert_allclose(read_recording(path).read(), COUNTS, atol=0.01)
+    path.write_bytes(path.read_bytes()[:-500])
+    with pytest.raises(InputError, match="should have"):
+        read_recording(path)
 
 
 @pytest.mark.parametrize(("dtype", "claimed"), [("<i2", None), ("<i4", None), ("<i2", 0), ("<i4", 9999)])

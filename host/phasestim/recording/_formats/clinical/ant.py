@@ -42,7 +42,12 @@ class _File(Reopened):
         width, result = self.opened.get_channel_count(), np.empty((len(rows), stop - start))
         for first, last in intervals.blocks([(start, stop)], block_length(4 * width)):
             # antio never frees what it returns as an array, so a list is asked for.
-            frames = np.reshape(self.opened.get_samples(first, last), (-1, width))
+            try:
+                frames = np.reshape(self.opened.get_samples(first, last), (-1, width))
+            except SystemError:
+                raise InputError(
+                    f"{self.path}: it is damaged after sample {first:,}. Copy it again."
+                ) from None
             result[:, first - start : last - start] = frames[:, rows].T
         return result
 

@@ -16,7 +16,7 @@ from phasestim.recording._formats.libraries import Reopened, library
 from phasestim.recording._formats.records import Records, scaled
 from phasestim.recording._formats.stamps import stamped
 from phasestim.recording._formats.tracks import Track, in_natural_order, tracks_contents
-from phasestim.recording.source import DAY_S, Contents, Samples, StartTime
+from phasestim.recording.source import DAY_S, Contents, Samples, StartTime, read_into
 from phasestim.support.text import decode, existing_file
 
 _HEADER_BYTES = 1024
@@ -28,6 +28,7 @@ _INDEX = [
     ("size", "<u4"),
     ("", "V24"),
 ]
+_BLOCKS_CHECKED, _SIZES_IN_BLOCK = 50_000, 32
 _STAMP_JITTER_S = 1e-3
 
 
@@ -59,7 +60,7 @@ def open_mef(path: Path) -> Contents:
     if not files:
         raise InputError(f"{path}: it holds no channel with samples (.timd). Copy the whole folder.")
     for file in files:
-        _check_whole(file)
+        _check_whole(file, max(2, _BLOCKS_CHECKED // len(files)))
     session = _Session(path)
     described = session.opened.session_md["time_series_channels"]
     order = sorted(
@@ -78,14 +79,19 @@ def open_mef(path: Path) -> Contents:
     return replace(contents, start=start, may_hold_nan=True, data_files=files)
 
 
-def _check_whole(data: Path) -> None:
-    """pymef's C code trusts the index, and crashes on a file that is shorter."""
+def _check_whole(data: Path, block_count: int) -> None:
+    """pymef's C code trusts the index and each block's sizes, and crashes where they are wrong."""
     existing_file(data.with_suffix(".tmet"))
     index = Records.of(existing_file(data.with_suffix(".tidx")), _HEADER_BYTES, _INDEX)
     last = index.read(index.count - 1, index.count)[0]
     needed, size = int(last["position"]) + int(last["size"]), existing_file(data).stat().st_size
     if size < needed:
         raise InputError(f"{data}: its index needs {needed:,} bytes, but it has {size:,}. Copy it again.")
+    entries = index.read(0, index.count)[np.unique(np.linspace(0, index.count - 1, block_count).astype(int))]
+    sizes = np.empty((len(entries), 2), "<u4")
+    read_into(data, zip((entries["position"].clip(0) + _SIZES_IN_BLOCK).tolist(), sizes, strict=True))
+    if (sizes != np.column_stack([entries["count"], entries["size"]])).any():
+        raise InputError(f"{data}: its blocks are not where its index says. It is damaged; copy it again.")
 
 
 def _one(channel: Any, key: str) -> Any:
