@@ -16,7 +16,7 @@ from tests.core.locked import as_frames, locked_plan, pulses_s, records_of
 from tests.fitting.tracker.truth import misses_deg
 from tests.virtual.rp2040.sensing import sensing_board
 
-RATE_HZ, DURATION_S = 500, 30
+RATE_HZ, DURATION_S = 500, 12
 RHYTHMS = {
     "rat theta": ("rhythms/rat-theta.edf", "CA1", (6, 10)),
     "scalp alpha": ("healthy/rest00.edf", "O1", (7.5, 12.5)),
@@ -24,31 +24,39 @@ RHYTHMS = {
 }
 
 
+def halves(recording, channel):
+    """In counts, of 400 rms."""
+    signal = recording.pick([channel]).resampled(RATE_HZ).read()[0].astype(float)
+    return np.array_split((signal - signal.mean()) * 400 / signal.std(), 2)
+
+
 def at_the_pins(plan, counts, duration_s):
-    """The pulses' times, the log's bursts, and the load."""
+    """The pulses' times, and the log's bursts."""
     with sensing_board(plan, as_frames(plan, counts)) as (board, client):
         board.emulator.charge_cache_misses()
         client.arm()
-        load = board.emulator.run(duration_s)
+        board.emulator.run(duration_s)
         client.disarm()
         bursts = [event for event in read_events(client).events if event.kind == "therapy"]
-        return read_pulses(board.state)[2][:, 0] / 1e6, bursts, load
+        return read_pulses(board.state)[2][:, 0] / 1e6, bursts
 
 
 def main(channel_count):
     folder = Path(os.environ["PHASESTIM_DATA"]) / "recordings"
-    print("| rhythm | pulses at the pins (host core) | error at the pins (host core) | load |")
+    print("| rhythm | pulses at the pins (host core) | error (host core) | from the core's, us |")
     for name, (path, channel, band_hz) in RHYTHMS.items():
-        signal = read_recording(folder / path).pick([channel]).resampled(RATE_HZ).read()[0].astype(float)
-        fitted, played = np.array_split((signal - signal.mean()) * 400 / signal.std(), 2)
+        fitted, played = halves(read_recording(folder / path), channel)
         played = np.resize(played, (DURATION_S + 10) * RATE_HZ)
         plan = locked_plan(fitted, RATE_HZ, band_hz, channel_count)
-        pins_s, bursts, load = at_the_pins(plan, played, DURATION_S)
+        pins_s, bursts = at_the_pins(plan, played, DURATION_S)
         assert len(pins_s) == sum(burst.pulses for burst in bursts)
         core_s = pulses_s(records_of(plan, played))
+        core_s = core_s[core_s < pins_s[-1] + 0.01]
+        gaps_us = 1e6 * np.abs(pins_s[:, None] - core_s).min(axis=1)
         pins, core = (misses_deg(played, RATE_HZ, band_hz, each, 0).mean() for each in (pins_s, core_s))
         print(
-            f"| {name} | {len(pins_s)} ({len(core_s)}) | {pins:.1f} ({core:.1f}) | {load.busy:.0%} |",
+            f"| {name} | {len(pins_s)} ({len(core_s)}) |",
+            f"{pins:.1f} ({core:.1f}) | {np.median(gaps_us):.0f} |",
             flush=True,
         )
 

@@ -34,6 +34,7 @@ _BAND_REACH = 0.25
 _MOST_CYCLES_AHEAD = 0.4
 _MOST_PIECES, _LONGEST_PIECE_S = 24, 120
 _POOR_ERROR_DEG = 45
+_FEWEST_PULSES = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +123,11 @@ def locked(plan: Plan, recordings: Sequence[Recording], settings: LockSettings) 
         site_offsets_deg=_by_site(settings.lock_offsets_deg or {}, stimulation.channels) or None,
         max_rate_hz=settings.max_rate_hz or rate_ceiling_hz(tracker),
     )
+    if (usual_pulses := tracker.share * stimulation.pulses) < _FEWEST_PULSES:
+        warn(
+            f"A locked burst of {stimulation.burst_s:g} s will hold only about {usual_pulses:.1f} pulses. "
+            "Raise --burst-s or --lock-share for more."
+        )
     return plan.changed(
         sensing=sensing.changed(channels=tuple(dict.fromkeys([*sensing.channels, channel]))),
         stimulation=stimulation,
