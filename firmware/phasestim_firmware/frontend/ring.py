@@ -2,7 +2,7 @@
 
 from array import array
 
-from ..boards.base import TICKS_MASK, FrontEnd
+from ..boards.base import FAULT_STALLED, TICKS_MASK, FrontEnd
 from .clock import SampleClock
 from .wiring import INPUTS_PER_CHIP, MAX_CHIPS, Wiring
 
@@ -68,8 +68,12 @@ class RingFrontEnd(FrontEnd):
         state[_NEWEST_US] = first_us - (period_q8 >> 8) & TICKS_MASK
 
     def stop(self) -> None:
-        self._channel = _StoppedChannel(self._channel.count)
-        self._capture.stop()
+        """Also give up the ring, whose room the next plan may need."""
+        if self._capture:
+            self._capture.stop()
+        self._capture = None
+        self._ring, self._channel, self._intake = bytearray(), _Stopped, _Stopped.intake
+        self._state[_FAULT] = FAULT_STALLED
 
     def read_into(self, buffer: bytearray, max_frames: int) -> int:
         return self._intake(
@@ -109,9 +113,12 @@ class RingFrontEnd(FrontEnd):
         return int.from_bytes(self._ring[at : at + TIME_BYTES], "big") & TICKS_MASK
 
 
-class _StoppedChannel:
-    def __init__(self, count: int) -> None:
-        self.count = count
+class _Stopped:
+    count = 0
+
+    @staticmethod
+    def intake(state: "Any", ring: "Any", count: int, now_us: int, out: "Any", max_frames: int) -> int:
+        return 0
 
 
 def _new_ring(frame_bytes: int, rate_hz: int) -> bytearray:

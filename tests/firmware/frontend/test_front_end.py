@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phasestim_bench.rules import NEVER_NS
 from phasestim_firmware.boards.base import FAULT_FRAMING, FAULT_LEAD_OFF, FAULT_STALLED
 from tests.bench.drivers import MS, NAMES, Bench, description, settings
 
@@ -248,7 +249,8 @@ def test_sampling_can_be_stopped_straight_after_a_frame():
     bench.drain()
     bench.pico.run_ns(bench.pico.chips[0].next_ready_ns - bench.pico.now_ns)
     bench.front_end.stop()
-    assert len(bench.run(50)) == 1
+    bench.run(50)
+    assert bench.pico.chips[0].next_ready_ns == NEVER_NS
 
 
 def test_the_drivers_can_be_opened_again_and_again():
