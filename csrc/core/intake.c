@@ -16,6 +16,10 @@ static inline uint32_t big_endian_24(const uint8_t *bytes) {
     return (uint32_t)bytes[0] << 16 | (uint32_t)bytes[1] << 8 | bytes[2];
 }
 
+static inline int32_t at_offset(const ps_intake_state *self, uint32_t bytes) {
+    return *(const int32_t *)((const char *)self + bytes);
+}
+
 static inline uint32_t after(const ps_intake_state *self, uint32_t at) {
     at += self->frame_words;
     return at == self->ring_words ? 0 : at;
@@ -81,22 +85,25 @@ static PS_NOT_INLINED void unpack(ps_intake_state *self, const uint8_t *frame) {
  * A difference of levels has 25 bits, and 30 in Q5. It is clipped before it is scaled, so the products stay
  * under 2^31. The result is rounded to the nearest count. */
 static PS_NOT_INLINED void derive(ps_intake_state *self, int16_t *out) {
-    ps_derivation *each = self->derivations, *end = each + self->channels;
+    ps_derivation *each = self->derivations;
+    int16_t *end = out + self->channels;
     do {
-        int32_t value = (self->levels[each->plus] - self->levels[each->minus]) * 32, limit = self->limit;
-        if (!self->started) each->mean = each->offset = value;
-        int32_t mean = each->mean, slack = limit << 3;
-        if (each->offset + slack < mean) each->offset = mean - slack;
-        if (mean + slack < each->offset) each->offset = mean + slack;
-        each->mean = mean + ((((value - mean) >> (self->mean_shift - 1)) + 1) >> 1);
-        value = (value - each->offset) >> 5;
+        int32_t value = (at_offset(self, each->plus) - at_offset(self, each->minus)) * 32;
+        int32_t mean = each->mean, offset = each->offset, limit = self->limit;
+        if ((uint32_t)(mean - offset + 8 * limit) > 16 * (uint32_t)limit) {
+            if (mean == PS_INTAKE_UNSET) offset = mean = value;
+            else offset = offset < mean ? mean - 8 * limit : mean + 8 * limit;
+            each->offset = offset;
+        }
+        each->mean = mean + ((((value - mean) >> self->mean_shift) + 1) >> 1);
+        value = (value - offset) >> 5;
         if ((uint32_t)(value + limit) > 2 * (uint32_t)limit) {
             value = value > 0 ? limit : -limit;
             self->clipped = (self->clipped + 1) & WRAP;
         }
         *out++ = (int16_t)((value * self->scale_q15 + (value * self->scale_rest_q22 >> 7) + 0x4000) >> 15);
-    } while (++each != end);
-    self->started = 1;
+        each++;
+    } while (out != end);
 }
 
 static inline uint32_t before(const ps_intake_state *self, uint32_t at) {

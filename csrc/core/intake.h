@@ -12,10 +12,12 @@
 
 #define PS_INTAKE_CHIPS 4
 #define PS_INTAKE_COMMON PS_MAX_CHANNELS
+/* So far from any offset that the first sample takes the branch in which the offset moves. */
+#define PS_INTAKE_UNSET 0x3FFFFFFF
 
 typedef struct {
-    uint32_t plus, minus; /* places in `levels` */
-    int32_t mean, offset; /* Q5 */
+    uint32_t plus, minus; /* two of `levels`, in bytes from the state's start */
+    int32_t mean, offset; /* Q5; they start as PS_INTAKE_UNSET and 0 */
 } ps_derivation;
 
 typedef struct {
@@ -28,10 +30,11 @@ typedef struct {
     uint32_t frame_words, ring_words, chips, inputs, averaged, channels;
     uint32_t sign_bit;                           /* 0 for a converter that gives offset binary */
     int32_t scale_q15, scale_rest_q22, limit;    /* counts a step; the most steps that fit 16 bits */
-    uint32_t mean_shift, fault_frames, hold_frames;
+    uint32_t mean_shift;                         /* the mean's time constant is 2 << this many frames */
+    uint32_t fault_frames, hold_frames;
 
     uint32_t checked, tail; /* word offsets: of the first frame not yet checked, and not yet converted */
-    uint32_t next_frame, started, bad_run, hold, held_fault, stalled;
+    uint32_t next_frame, bad_run, hold, held_fault, stalled;
 
     uint32_t sensed[PS_INTAKE_CHIPS];   /* the status bits that mean a lead is off */
     uint32_t lead_off[PS_INTAKE_CHIPS]; /* those of them that are set */

@@ -18,7 +18,7 @@ _ADC_INPUT_BYTES = 4
 # The ring holds as much time as fits its usual size, within these bounds, or less if the heap is short.
 _USUAL_BYTES = 16384
 _SHORTEST_MS, _WANTED_MS, _LONGEST_MS = 250, 500, 2000
-_HEAP_TO_LEAVE_BYTES = 8192
+_SPARE_PIECES, _PIECE_BYTES = 9, 2048  # left for the rest of live input, and for checking a new plan
 # Longer than any stimulation pulse, which may trip the lead-off comparators for a sample or two.
 _FAULT_MS = 20
 _FAULT_HOLD_MS = 500
@@ -27,9 +27,9 @@ _RATE_TOLERANCE = 0.1
 
 # Words of `ps_intake_state`.
 _NEWEST_FRAME, _NEWEST_US, _PERIOD_Q8, _GAP, _FAULT, _OVERRUNS, _CLIPPED = range(7)
-_CHIPS, _LEAD_OFF = 9, 32
-_CURSOR_WORDS = 8
-_COMMON = 32  # the place among the levels of the one that unpaired channels are measured against
+_CHIPS, _LEAD_OFF, _LEVELS, _COMMON = 9, 31, 67, 99
+_CURSOR_WORDS = 7
+_UNSET = 0x3FFFFFFF
 
 
 class RingFrontEnd(FrontEnd):
@@ -126,7 +126,7 @@ def _new_ring(frame_bytes: int, rate_hz: int) -> bytearray:
     while True:
         try:
             ring = bytearray((duration_ms * rate_hz // 1000 + 2) * frame_bytes)
-            bytearray(_HEAP_TO_LEAVE_BYTES)
+            [bytearray(_PIECE_BYTES) for _ in range(_SPARE_PIECES if duration_ms > _SHORTEST_MS else 4)]
             break
         except MemoryError:
             if duration_ms == _SHORTEST_MS:
@@ -141,7 +141,7 @@ def _new_state(wiring: Wiring, sensed: "Any", frame_bytes: int, ring_bytes: int)
     rate_hz, inputs = wiring.rate_hz, wiring.inputs
     scale_q22 = round(wiring.counts_per_step * (1 << 22))
     mean_shift = 1
-    while 1 << mean_shift < 2 * rate_hz:  # a time constant of 2 to 4 s
+    while 1 << mean_shift < rate_hz:  # a time constant of 2 to 4 s
         mean_shift += 1
     words = [0] * (_CLIPPED + 1)
     words += [frame_bytes // 4, ring_bytes // 4, len(sensed), len(inputs), len(wiring.averaged)]
@@ -154,7 +154,8 @@ def _new_state(wiring: Wiring, sensed: "Any", frame_bytes: int, ring_bytes: int)
         words.append(
             TIME_BYTES + (chip * CHIP_BYTES + _STATUS_BYTES + 3 * pin if sensed else _ADC_INPUT_BYTES * place)
         )
-    words += [0] * (2 * _COMMON + 1 - len(inputs))
+    words += [0] * (_COMMON + 1 - len(words))
     for plus, minus in wiring.channels:
-        words += [inputs.index(plus), _COMMON if minus is None else inputs.index(minus), 0, 0]
+        subtracted = _COMMON if minus is None else _LEVELS + inputs.index(minus)
+        words += [4 * (_LEVELS + inputs.index(plus)), 4 * subtracted, _UNSET, 0]
     return array("i", words)

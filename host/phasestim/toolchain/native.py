@@ -30,7 +30,7 @@ _CODE_FLAGS = (
     "-fno-tree-loop-distribute-patterns",  # or GCC would turn the loop in memset into a call to memset
 )
 # What runs on every sample is compiled for speed, and the rest for size.
-_FAST_SOURCES = ("band.c", "channels.c", "fixed.c", "intake.c", "module.c")
+_FAST_SOURCES = ("band.c", "channels.c", "fixed.c", "module.c")
 _BINDING_FLAGS = ("-DNDEBUG", "-DNO_QSTR", "-DMICROPY_ENABLE_DYNRUNTIME", "-DMP_CONFIGFILE=<config.h>")
 
 
