@@ -1,4 +1,4 @@
-"""The PIO programs and DMA channels on the emulated RP2040, driven from the REPL. Skips without a UF2 file."""
+"""The PIO programs and DMA channels on the emulated RP2040, driven from the REPL. It needs a UF2 file."""
 
 import json
 from contextlib import contextmanager
