@@ -221,8 +221,6 @@ class PicoModel:
             capture.take_frame(capture.next_ns)
         self.rp2.catch_up()
 
-    run_without_interrupts_ns = run_ns
-
     def new_capture(self, wiring: "Any", ring: bytearray) -> CaptureModel:
         return CaptureModel(self, wiring, ring)
 

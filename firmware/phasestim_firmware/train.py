@@ -1,6 +1,6 @@
 """A phase-locked burst: the core decides each pulse a few milliseconds ahead, and the trigger times it."""
 
-from . import core_words
+from . import core_words, heap
 from .boards.base import TICKS_MASK
 
 TYPE_CHECKING = False
@@ -38,10 +38,13 @@ class Train:
         while after_us >= 0:
             newest = (self._stream.counters.frames_low - 1) & TICKS_MASK
             sites = core.info(core_words.INFO_PULSE_SITES)
+            # Otherwise MicroPython searches the heap, for up to 0.4 ms, for the frame of each large function.
+            was_locked = heap.set_locked(True)
             if self._trigger.pulse_at(newest, after_us, self._width_us, sites):
                 self.has_pulses = True
             else:
                 self.lost_pulses = True
+            heap.set_locked(was_locked)
             after_us = core.next_pulse()
 
     def end(self) -> None:

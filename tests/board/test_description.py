@@ -56,6 +56,17 @@ def test_a_template_replaces_no_file_unasked_and_warns_of_a_rate_that_does_not_f
         suggest_hardware(PLAN, "adc")
 
 
+def test_only_an_optional_pin_makes_a_description_one_of_format_2(cli, tmp_path):
+    plan, path = tmp_path / "plan.json", tmp_path / "board.json"
+    save_plan(PLAN, plan)
+    made = cli("hardware", "template", plan, "-o", path, "--inhibit-pin", 2, "--armed-pin", 0, "--json").json
+    assert made == FITTING | {"format": 2, "inhibit_pin": 2, "armed_pin": 0, "outputs": {"E1": 3, "E2": 4}}
+    assert "inhibit input GP2" in " ".join(cli("hardware", "set", path, "--board", "sim").out.split())
+    edited = load_hardware(saved(tmp_path, FITTING | {"blanking_pin": 9}))
+    assert json.loads(encode_hardware(edited))["format"] == 2
+    assert json.loads(encode_hardware(edited.changed(blanking_pin=None))) == FITTING
+
+
 def test_channels_that_are_pairs_get_differential_inputs():
     assert suggest_hardware(plan_on(["FP1-F7", "F7-T7", "T7-P7"])).front_end.reference == "differential"
     assert suggest_hardware(plan_on(["F3-A2", "C3-A2", "O1-A2"])).front_end.reference == "srb1"
@@ -85,6 +96,10 @@ def test_encoding_letter_case_and_the_spelling_of_numbers_do_not_matter(tmp_path
         (FITTING | {"inputs": {"E1": 1, "e 1": 2}}, "the same name"),
         (FITTING | {"outputs": {"E1": 25}}, "not free on a Pico"),
         (FITTING | {"outputs": {"E1": 17}}, "both on GP17"),
+        (FITTING | {"inhibit_pin": 2}, "the inhibit input and the output for E1 are both on GP2"),
+        (FITTING | {"armed_pin": 25}, "not free on a Pico"),
+        (FITTING | {"blanking_pin": 9, "blanking_before_us": 1001}, "from 0 to 1000"),
+        (FITTING | {"blanking_after_us": 300}, "no blanking_pin"),
         (description(mosi_pin=11), "Choose from 3, 7, 19"),
         (description(cs_pins=[]), "1 to 4 chips"),
         (description(["E1"], type="adc", pins=[5], amplifier_gain=1), "26, 27, 28"),

@@ -17,13 +17,13 @@ from phasestim.core.detect import detect, run_core
 from phasestim.core.host_core import HostCore
 from phasestim.core.records import Records
 from phasestim.core.signal import BoardSignal, choose_scale
-from phasestim.errors import InputError, PhasestimWarning
+from phasestim.errors import InputError, PhasestimError, PhasestimWarning
 from phasestim.plan import Band, encode_plan
 from phasestim.plan.hardware import Hardware, suggest_hardware
 from phasestim.recording import from_array, read_recording, write_edf
 from phasestim.virtual.bench import measure_bursts
 from phasestim_bench.electrodes import Electrodes
-from phasestim_bench.hardware import PULSES_FILE, SIGNAL_FILE
+from phasestim_bench.hardware import INHIBIT_FILE, PULSES_FILE, SIGNAL_FILE
 from phasestim_firmware.core_words import INFO_BURST_PULSES, INFO_PULSE_PERIOD_US, INFO_PULSE_WIDTH_US
 from tests.bench.drivers import MS, Bench, description, seizure_recording, sensed_frames
 from tests.plans import example_plan, example_sensing
@@ -61,6 +61,26 @@ def test_a_connected_recording_is_detected_as_in_a_replay_and_fires_the_plans_bu
     for burst in bursts[:2]:
         assert (burst["rate_hz"], burst["duration_s"]) == pytest.approx((15, 1), rel=1e-4)
         assert (burst["width_us"], burst["pulses"]) == (160, 15)
+
+
+def test_the_optional_pins_of_a_virtual_board(cli, tmp_path):
+    flash(PLAN, "sim", tmp_path)
+    set_hardware(suggest_hardware(PLAN, inhibit_pin=7, armed_pin=4, blanking_pin=6), "sim", tmp_path)
+    connect_recording(RECORDING, "sim", tmp_path, speed=20)
+    with open_board("sim", tmp_path) as client:
+        client.arm()
+        wait_for(client, lambda found: found.therapies >= 2)
+        (tmp_path / INHIBIT_FILE).touch()
+        assert "inhibit" in wait_for(client, lambda found: not found.armed).disarm_reason
+        with pytest.raises(PhasestimError, match="inhibit"):
+            client.arm()
+    trigger = measure_bursts(tmp_path)[0]
+    armed, blanking, *_ = cli("hardware", "pulses", "--state", tmp_path, "--indicators", "--json").json[
+        "bursts"
+    ]
+    assert (armed["pin"], armed["pulses"]) == (4, 1)
+    assert (blanking["pin"], blanking["pulses"], blanking["width_us"]) == (6, 15, 100 + 160 + 1500)
+    assert trigger.start_s - blanking["start_s"] == pytest.approx(100e-6)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ class PioTrigger(Trigger):
         self._machines = pio.Machines(rp2)
         self._closed = self._armed = self._pending = self.in_train = False
         self._queued = self._shams = self._latest_shams = self._free_us = 0
+        self.began_frame, self.began_us = -1, 0  # setting them for the first time may allocate
         self._words = array("I", (0, 0))
         self._lead = max(0, wiring.blanking_before_us - programs.LEAD_TICKS)
         self._tail = max(0, wiring.blanking_after_us - programs.TAIL_TICKS)

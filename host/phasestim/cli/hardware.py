@@ -118,6 +118,9 @@ def pulses(
     state: Annotated[
         Path, typer.Option("--state", metavar="DIR", help="A virtual board's folder.", show_default=False)
     ],
+    indicators: Annotated[
+        bool, typer.Option("--indicators", help="Measure the armed and blanking pins instead.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Measure the bursts on a virtual board's trigger pins, from the last run in which it fired.
@@ -126,14 +129,18 @@ def pulses(
     """
     from phasestim.virtual.bench import measure_bursts
 
-    bursts = measure_bursts(state)
+    bursts = measure_bursts(state, indicators=indicators)
     rows = [
-        (f"GP{burst.pin}", f"{burst.start_s:.3f}", burst.pulses, f"{burst.width_us:g}")
+        (f"GP{burst.pin}", f"{burst.start_s:.3f}", burst.pulses, f"{round(burst.width_us, 1):.10g}")
         + ((f"{burst.rate_hz:.3f}", f"{burst.duration_s:.3f}") if burst.rate_hz else ("-", "-"))
         for burst in bursts
     ]
     summary = table(("pin", "start (s)", "pulses", "width (us)", "rate (Hz)", "length (s)"), rows)
-    emit({"bursts": bursts}, summary if bursts else "No trigger pin has moved.", as_json)
+    emit(
+        {"bursts": bursts},
+        summary if bursts else f"No {'such' if indicators else 'trigger'} pin has moved.",
+        as_json,
+    )
 
 
 def _report(found: "BoardHardware", as_json: bool) -> None:

@@ -85,13 +85,11 @@ class Hardware(Model):
     blanking_after_us: _Whole = 1500
 
     @model_serializer(mode="wrap")
-    def _in_oldest_format(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Format 2 only with an optional pin: older firmware must refuse that, and still reads the rest."""
+    def _without_unused_keys(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """With no optional pin, a description is word for word one of format 1."""
         content = {key: value for key, value in serialise(self).items() if value is not None}
         if self.blanking_pin is None:
             content = {key: value for key, value in content.items() if not key.startswith("blanking_")}
-        if content.get("format") in wiring.FORMATS:
-            content["format"] = 2 if wiring.optional_pins(dict(self)) else 1
         return content
 
     @model_validator(mode="after")
@@ -102,6 +100,8 @@ class Hardware(Model):
             for key in ("blanking_before_us", "blanking_after_us")
         ):
             raise ValueError("blanking times are given, but no blanking_pin")
+        # Whatever was written, firmware that would ignore an optional pin must refuse it.
+        vars(self)["format"] = 2 if wiring.optional_pins(dict(self)) else 1
         if len(encode_hardware(self)) > MAX_DESCRIPTION_BYTES:
             raise ValueError(f"a board stores at most {MAX_DESCRIPTION_BYTES} bytes. Use shorter names")
         return self
@@ -174,7 +174,7 @@ def suggest_hardware(
         )
     paired = plan.sensing.montage == "bipolar" or is_bipolar_already(electrodes)
     described = {
-        "format": 2 if wiring.optional_pins(optional) else 1,
+        "format": 1,
         "front_end": _suggest_front_end(front_end, len(electrodes), paired),
         "inputs": {name: number for number, name in enumerate(electrodes, 1)},
         "outputs": dict(zip(sites, free_pins, strict=False)),

@@ -85,12 +85,15 @@ def read_pulses(state: PathLike, *, indicators: bool = False) -> dict[int, NDArr
     return {pin: np.array(times, np.int64).reshape(-1, 2) for pin, times in whole.items()}
 
 
-def measure_bursts(state: PathLike) -> tuple[Burst, ...]:
-    """Measure, as an oscilloscope would, the last run in which the virtual board in `state` fired."""
+def measure_bursts(state: PathLike, *, indicators: bool = False) -> tuple[Burst, ...]:
+    """Measure, as an oscilloscope would, the last run in which the virtual board in `state` fired.
+
+    With `indicators`, measure its armed and blanking pins instead of its triggers.
+    """
     if not Path(state).is_dir():
         raise InputError(f"{state}: no such folder. Give the --state of a sim, unix or rp2040 board.")
     bursts = []
-    for pin, pulses in read_pulses(state).items():
+    for pin, pulses in read_pulses(state, indicators=indicators).items():
         intervals_us = np.diff(pulses[:, 0])
         pauses = np.flatnonzero(intervals_us > intervals_us.min(initial=2**62) + _SHORTEST_PAUSE_US)
         bursts += [_measured(pin, burst) for burst in np.split(pulses, pauses + 1) if len(burst)]

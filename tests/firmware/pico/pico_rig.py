@@ -77,7 +77,7 @@ class Flash:
         if self.steps_left > 0:
             self.steps_left -= 1
         if self.pico:
-            self.pico.run_without_interrupts_ns(duration_ns)
+            self.pico.run_ns(duration_ns)
 
 
 class Connection:
@@ -238,7 +238,7 @@ class Rig:
     def hang(self):
         """The processor stops while the pins and the converter go on, until the watchdog bites."""
         require(self.watchdog.enabled, "nothing ends this hang")
-        self.pico.run_without_interrupts_ns(self.watchdog.timeout_ns)
+        self.pico.run_ns(self.watchdog.timeout_ns)
         self._restart()
 
     def _reset(self):
