@@ -115,8 +115,8 @@ class PioTrigger(Trigger):
             self.began_frame, self.began_us = frame, after_us
         self._queued += 1
         self._pending = True
-        self._shams += not pins
-        self._latest_shams = (self._latest_shams << 1 & 0xFF) + (not pins)
+        self._shams += 0 if pins else 1
+        self._latest_shams = (self._latest_shams << 1 & 0xFF) + (0 if pins else 1)
         return True
 
     def _queue(self, due_us: int, span: int, pins: int, follows: bool) -> bool:
