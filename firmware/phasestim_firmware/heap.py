@@ -45,3 +45,15 @@ def set_locked(locked: bool) -> bool:
         heap_unlock()
     _locked = locked
     return was_locked
+
+
+def largest_buffer(most_bytes: int, spare_bytes: int) -> memoryview:
+    """As large as the heap allows, if `spare_bytes` are to stay free."""
+    size = max(min(most_bytes, free_bytes() - spare_bytes), 0)
+    while True:
+        try:
+            return memoryview(bytearray(size))
+        except MemoryError:
+            if size < 1024:
+                raise
+            size -= 1024

@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from .boards.base import Board
+
 
 def image_of(record: bytearray) -> memoryview:
     """A plan record's payload is the image, whose length is the owner's word, and then the legend."""
@@ -31,9 +33,9 @@ def label_record(record: bytearray, image_bytes: int, options: int) -> None:
 class LoadedPlan:
     """A core and what the firmware needs to know of its plan. The image itself is not kept."""
 
-    def __init__(self, module: "Any", record: bytearray) -> None:
+    def __init__(self, module: "Any", record: bytearray, board: "Board") -> None:
         image = image_of(record)
-        self.core = core = module.Core(image)
+        self.core = core = board.new_core(module, image)
         self.options = record[RECORD_OPTIONS]
         self.crc = bytes(image[len(image) - 4 :])
         self.legend = bytes(record[RECORD_HEADER_BYTES + len(image) : len(record) - 4])
@@ -46,7 +48,7 @@ class LoadedPlan:
 
 class PlanStore:
     def __init__(self, storage: Storage, module: "Any") -> None:
-        self._module = module
+        self._module, self._board = module, storage.board
         self.slots = SlotPair(storage, PLAN_SLOTS)
         self.plan: LoadedPlan | None = None
         self.state = protocol.PLAN_NONE
@@ -68,7 +70,7 @@ class PlanStore:
             if status:
                 self.state = protocol.PLAN_REFUSED + status
                 return
-            self.plan = LoadedPlan(self._module, record)
+            self.plan = LoadedPlan(self._module, record, self._board)
             self.state = protocol.PLAN_GOOD
         except MemoryError:
             self.state = protocol.PLAN_TOO_LARGE
@@ -93,7 +95,7 @@ class PlanStore:
         # Two cores of the largest plans do not fit in a small heap.
         self.plan = None
         heap.collect()
-        plan = LoadedPlan(self._module, record)
+        plan = LoadedPlan(self._module, record, self._board)
         if old_patient >= 0 and plan.patient != old_patient and not force:
             refuse(protocol.OTHER_PATIENT)
         self.slots.save_twice(record)

@@ -8,6 +8,7 @@
 typedef struct {
     mp_obj_base_t base;
     ps_core *core;
+    mp_obj_t room; /* keeps a buffer that holds the state from being collected */
     size_t frame_bytes;
     size_t record_bytes;
 } core_object;
@@ -49,21 +50,33 @@ static mp_obj_t check(mp_obj_t image) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(check_function, check);
 
+static mp_obj_t state_size(mp_obj_t image) {
+    mp_buffer_info_t view;
+    uint32_t state_bytes;
+    return MP_OBJ_NEW_SMALL_INT(check_image(image, &view, &state_bytes) == PS_OK ? state_bytes : 0);
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(state_bytes_function, state_size);
+
 static void raise_if_refused(ps_status status) {
     if (status != PS_OK) {
         mp_raise_type_arg(&mp_type_ValueError, MP_OBJ_NEW_SMALL_INT(status));
     }
 }
 
+/* Core(image[, room]): with a buffer of `state_bytes(image)` or more, the state lies at its start. */
 static mp_obj_t core_new(const mp_obj_type_t *type, size_t count, size_t keywords, const mp_obj_t *args) {
     mp_buffer_info_t image;
     uint32_t state_bytes;
-    mp_arg_check_num(count, keywords, 1, 1, false);
+    mp_arg_check_num(count, keywords, 1, 2, false);
     raise_if_refused(check_image(args[0], &image, &state_bytes));
 
     core_object *self = allocate(sizeof *self);
     self->base.type = type;
-    self->core = allocate(state_bytes);
+    self->room = count == 2 ? args[1] : mp_const_none;
+    self->core = count == 2 ? (void *)span(self->room, MP_BUFFER_WRITE, 0, state_bytes) : allocate(state_bytes);
+    if ((uintptr_t)self->core % sizeof(uint64_t)) {
+        mp_raise_ValueError("room not aligned");
+    }
     raise_if_refused(ps_init(self->core, state_bytes, image.buf, (uint32_t)image.len));
     self->frame_bytes = sizeof(int16_t) * (size_t)ps_info(self->core, PS_INFO_CHANNELS);
     self->record_bytes = sizeof(int32_t) * (size_t)ps_info(self->core, PS_INFO_RECORD_WORDS);
@@ -181,6 +194,7 @@ mp_obj_t fill_module(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_ob
     mp_store_global(MP_QSTR_is_sealed, MP_OBJ_FROM_PTR(&is_sealed_function));
     mp_store_global(MP_QSTR_move, MP_OBJ_FROM_PTR(&move_function));
     mp_store_global(MP_QSTR_seal, MP_OBJ_FROM_PTR(&seal_function));
+    mp_store_global(MP_QSTR_state_bytes, MP_OBJ_FROM_PTR(&state_bytes_function));
     mp_store_global(MP_QSTR_unpack, MP_OBJ_FROM_PTR(&unpack_function));
     MP_DYNRUNTIME_INIT_EXIT
 }

@@ -166,6 +166,10 @@ class Board:
     def feed_watchdog(self) -> None:
         """Called on every turn of the main loop and around each slot write. Sample path."""
 
+    def new_core(self, module: "Any", image: "Any") -> "Any":
+        """A core for a checked image. The one before it is no longer in use. Raises MemoryError."""
+        return module.Core(image)
+
     def check_live(self, description: "Any", image: "Any") -> None:
         """Raise ValueError, with a message for the user, unless the plan fits the described hardware.
 

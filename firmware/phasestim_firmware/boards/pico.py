@@ -9,6 +9,7 @@ from phasestim_core import intake
 
 from micropython import kbd_intr
 
+from .. import heap
 from ..frontend.hardware import LiveHardware, read_wiring
 from .pages import FlashBoard
 from .usb_serial import UsbSerial
@@ -26,6 +27,8 @@ _LAST_WORDS_MS = 50
 # The RP2040 allows 8.3 s at most. Writing the largest slot erases up to ten sectors, 0.4 s each at worst.
 _WATCHDOG_MS = 6000
 _MAX_WATCHDOG_RESETS = 3
+_ROOM_BYTES = 72 * 1024  # the largest core, and half a second of four chips
+_HEAP_TO_LEAVE_BYTES = 30 * 1024  # half for the drivers, which are imported later, and half for passing needs
 
 _IS_RP2350 = "RP2350" in sys.implementation._machine
 _WATCHDOG_REGISTERS = 0x400D8000 if _IS_RP2350 else 0x40058000
@@ -49,12 +52,22 @@ class PicoBoard(FlashBoard):
         # Bound here, since a Python call more on each turn of the loop would show in the load.
         self.read_into, self.write, self.wait = serial.read_into, serial.write, serial.wait  # type: ignore[method-assign]
         self.ticks_ms, self.ticks_us = time.ticks_ms, time.ticks_us  # type: ignore[method-assign, attr-defined]
+        self._room: Any = None
         self._reset_cause = _reset_cause()
         kbd_intr(-1)
         self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
 
     def feed_watchdog(self) -> None:
         self._watchdog.feed()
+
+    def new_core(self, module: "Any", image: "Any") -> "Any":
+        """The core and the ring share one lasting buffer, since a used heap has no holes of their sizes."""
+        self._room = self._room or heap.largest_buffer(_ROOM_BYTES, _HEAP_TO_LEAVE_BYTES)
+        state_bytes = module.state_bytes(image) + 3 & ~3
+        if state_bytes > len(self._room):
+            raise MemoryError
+        self._live.ring_room = self._room[state_bytes:]
+        return module.Core(image, self._room)
 
     def check_live(self, description: "Any", image: "Any") -> None:
         read_wiring(description, image)

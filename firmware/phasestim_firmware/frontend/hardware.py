@@ -57,6 +57,8 @@ class LiveHardware:
         self._front_end: RingFrontEnd | None = None
         self._trigger: PioTrigger | None = None
         self._output_pins: list[int] = []
+        self.ring_room: Any = None
+        """A buffer in which the ring must lie; without one it comes from the heap."""
 
     def open(self, wiring: Wiring) -> "tuple[FrontEnd, Trigger | None]":
         """Start the drivers, outputs first. Only those in use are imported, to spare the heap."""

@@ -3,6 +3,7 @@
 from array import array
 
 from ..boards.base import FAULT_STALLED, TICKS_MASK, FrontEnd
+from ..buffers import move
 from .clock import SampleClock
 from .wiring import INPUTS_PER_CHIP, MAX_CHIPS, Wiring
 
@@ -15,10 +16,9 @@ CHIP_BYTES = 28
 _STATUS_BYTES = 3
 _ADC_INPUT_BYTES = 4
 
-# The ring holds as much time as fits its usual size, within these bounds, or less if the heap is short.
+# The ring holds as much time as fits its usual size, within these bounds, or less if its room is short.
 _USUAL_BYTES = 16384
 _SHORTEST_MS, _WANTED_MS, _LONGEST_MS = 250, 500, 2000
-_SPARE_PIECES, _PIECE_BYTES = 9, 2048  # left for the rest of live input, and for checking a new plan
 # Longer than any stimulation pulse, which may trip the lead-off comparators for a sample or two.
 _FAULT_MS = 20
 _FAULT_HOLD_MS = 500
@@ -40,7 +40,7 @@ class RingFrontEnd(FrontEnd):
         self._rate_hz, self._time = wiring.rate_hz, parts.time
         self._intake, self._ticks_us = parts.intake, parts.time.ticks_us
         self._frame_bytes = TIME_BYTES + (CHIP_BYTES * len(sensed) or _ADC_INPUT_BYTES * len(wiring.inputs))
-        self._ring = _new_ring(self._frame_bytes, wiring.rate_hz)
+        self._ring = _new_ring(self._frame_bytes, wiring.rate_hz, parts.ring_room)
         self._state = _new_state(wiring, sensed, self._frame_bytes, len(self._ring))
         delay_half_periods = 3 if sensed else 0  # the ADS1299's third-order sinc filter
         self.delay_us = delay_half_periods * 500_000 // wiring.rate_hz
@@ -121,18 +121,16 @@ class _Stopped:
         return 0
 
 
-def _new_ring(frame_bytes: int, rate_hz: int) -> bytearray:
+def _new_ring(frame_bytes: int, rate_hz: int, room: "Any") -> "Any":
     duration_ms = max(_WANTED_MS, min(1000 * _USUAL_BYTES // (frame_bytes * rate_hz), _LONGEST_MS))
-    while True:
-        try:
-            ring = bytearray((duration_ms * rate_hz // 1000 + 2) * frame_bytes)
-            [bytearray(_PIECE_BYTES) for _ in range(_SPARE_PIECES if duration_ms > _SHORTEST_MS else 4)]
-            break
-        except MemoryError:
-            if duration_ms == _SHORTEST_MS:
-                raise
-            ring = bytearray()
-            duration_ms = max(_SHORTEST_MS, duration_ms * 7 // 8)
+    size = (duration_ms * rate_hz // 1000 + 2) * frame_bytes
+    ring = bytearray(size) if room is None else room[: min(size, len(room) - len(room) % frame_bytes)]
+    if len(ring) < (_SHORTEST_MS * rate_hz // 1000 + 2) * frame_bytes:
+        raise MemoryError("the plan leaves too little memory for the samples")
+    ring[0], cleared = 0, 1
+    while cleared < len(ring):
+        move(ring, cleared, ring, 0, min(cleared, len(ring) - cleared))
+        cleared *= 2
     ring[-frame_bytes : TIME_BYTES - frame_bytes] = b"\xff" * TIME_BYTES  # as if that frame had been read
     return ring
 
