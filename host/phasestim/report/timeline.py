@@ -121,4 +121,5 @@ def _by_day(first: LoggedEvent, last: LoggedEvent) -> Iterator[tuple[Day, float,
     ((undated, first_day), start_h), ((last_undated, last_day), end_h) = _place(first), _place(last)
     for day in range(first_day, last_day + 1) if undated == last_undated else ():
         left_h = start_h if day == first_day else 0.0
-        yield (undated, day), left_h, (end_h if day == last_day else 24.0) - left_h
+        if (length_h := (end_h if day == last_day else 24.0) - left_h) > 0:
+            yield (undated, day), left_h, length_h

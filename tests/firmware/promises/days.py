@@ -5,7 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from phasestim.fitting.tracker.therapy import LockSettings, locked
 from phasestim.plan import CoherenceWarning, Limits, Rule
+from phasestim.recording import from_array
+from phasestim.workflows.trial.design import design_trial
 from tests.plans import example_frames, example_plan
 
 RATE_HZ = 100
@@ -58,13 +61,28 @@ def _loops():
 
 
 @cache
-def plan_with(*, focal=False, on_warning=False, frequency_hz=15.0, burst_s=1.0, **limits):
+def plan_with(*, focal=False, on_warning=False, frequency_hz=15.0, burst_s=1.0, kind="fixed", **limits):
     plan = example_plan(CHANNELS, RATE_HZ, 1, limits=Limits(**limits), warning=_WARNING)
     if focal:
         rule = Rule(name="focus", threshold=3.5, persistence_s=1, rises={plan.sensing.features[0].name: 1})
         plan = plan.changed(detector=plan.detector.changed(rules=[rule]))
     changes = {"on_warning": on_warning, "frequency_hz": frequency_hz, "burst_s": burst_s}
-    return plan.changed(stimulation=plan.stimulation.changed(**changes))
+    plan = plan.changed(stimulation=plan.stimulation.changed(**changes))
+    if kind == "locked":
+        return plan.changed(tracker=_tracker(), stimulation=plan.stimulation.changed(phase_deg=0))
+    return design_trial(plan, ["sham", "fitted"]) if kind == "trial" and not on_warning else plan
+
+
+@cache
+def _tracker():
+    plan = example_plan(CHANNELS, RATE_HZ, 1)
+    counts = example_frames(plan, 60, (10, 50)).T
+    recording = from_array(
+        counts * plan.sensing.uv_per_count, RATE_HZ, plan.sensing.channels, seizures=[(10, 50)]
+    )
+    return locked(
+        plan, [recording], LockSettings(lock_phase_deg=0, lock_channel="E1", lock_band_hz=(12, 18))
+    ).tracker
 
 
 def generated_day(seed, duration_s, seizure_every_s=120, trouble_every_s=70):
@@ -111,6 +129,7 @@ def _add_trouble(day, rng, time_s, seizures):
 
 def _any_plan(rng, seizures):
     return plan_with(
+        kind=str(rng.choice(["fixed", "fixed", "locked", "trial"])),
         focal=bool(rng.integers(2)),
         on_warning=bool(rng.integers(2)),
         frequency_hz=float(rng.choice([15, 130])),

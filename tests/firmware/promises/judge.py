@@ -15,6 +15,7 @@ FAULT_S = 0.35
 LONGEST_WRITE_S = 1.6
 EDGES_S = 3  # a window's worth at each edge of a stretch
 CALENDAR_S = 3
+LONGEST_BURST_S = 5
 APPENDS_S = 0.08
 
 
@@ -87,7 +88,8 @@ class _Case:
         return (
             "warning"
             if any(
-                event.cause == "warning" for event in self.logged("therapy", start_s - 2, start_s + 0.01)[-1:]
+                event.cause == "warning"
+                for event in self.logged("therapy", start_s - LONGEST_BURST_S, start_s + 0.01)[-1:]
             )
             else "seizure"
         )
@@ -149,13 +151,18 @@ def episode(case):
 
 
 def treatment(case):
-    """A seizure that an armed, sound board sees alone gets its bursts, whatever warnings came before."""
+    """A seizure that an armed, sound board sees alone gets its bursts, unless a sham or a phase forbids."""
     for (_, before_s), (onset_s, end_s) in pairwise([(0, 0), *case.day.seizures]):
         plan = case.plans(onset_s)[-1]
         limits, calm_s = plan.limits, onset_s - plan.limits.episode_gap_s - 3 * WINDOWS_S
         armed = any(start_s < onset_s and end_s < stop_s for start_s, stop_s in case.armed)
-        used = np.sum((case.starts > onset_s - 2 * DAY_S) & (case.starts < onset_s + 2)) + len(case.off)
-        if armed and before_s < calm_s and case.undisturbed(calm_s, end_s):
+        used = sum(time_s < onset_s + 2 for time_s, event in case.timed if event.outcome) + len(case.off)
+        if (
+            armed
+            and not (plan.trial or plan.tracker)
+            and before_s < calm_s
+            and case.undisturbed(calm_s, end_s)
+        ):
             cycle_s = plan.stimulation.burst_s + limits.refractory_s + WINDOWS_S
             due = min(limits.per_episode, limits.per_day - used, (end_s - onset_s) // cycle_s - 1)
             if (given := np.sum((onset_s + 0.5 < case.starts) & (case.starts < end_s + 3))) < due:
@@ -210,14 +217,18 @@ def account(case):
     for time_s, event in case.timed:
         if event.kind not in ("therapy", "test_burst"):
             continue
-        slack_s = LONGEST_WRITE_S if event.pulses is None else 0.001
+        slack_s = LONGEST_BURST_S if event.pulses is None else 0.001
         began_s = next((start_s for start_s in unmatched if -0.001 <= start_s - time_s <= slack_s), None)
         pulses = unmatched.pop(began_s, 0)
-        if event.pulses is None and not _overlaps(time_s, time_s + 5 + LONGEST_WRITE_S, case.off):
+        if event.pulses is None and not _overlaps(
+            time_s, time_s + LONGEST_BURST_S + LONGEST_WRITE_S, case.off
+        ):
             yield f"no count for the burst at {time_s}, though the power stayed"
         if event.pulses is not None and (event.pulses != pulses or not pulses):
             yield f"{event.pulses} pulses logged at {time_s}, and {pulses} at the pins"
-        if event.pulses is not None and (event.outcome == "whole") != (pulses == event.planned_pulses):
+        # A phase-locked burst may hold fire, and so be whole with fewer pulses.
+        is_fixed = event.pulses is not None and not any(plan.tracker for plan in case.plans(time_s))
+        if is_fixed and (event.outcome == "whole") != (pulses == event.planned_pulses):
             yield f"the burst at {time_s} is wrongly called {event.outcome}"
         if event.time and abs(event.time.timestamp() - case.midnight_s - time_s) > CALENDAR_S:
             yield f"the wrong date for the burst at {time_s}"

@@ -90,7 +90,7 @@ FAULTS = {
         armed_day(20, **SEIZURE),
         Bursts.fire,
         r"\S*trigger.fire\(",
-        "setattr(self.trigger, 'pulses_s', [0] * 15) or True or (",
+        "vars(self.trigger).update(pulses_s=[0] * 15, began_frame=1100) or True or (",
         {"account"},
     ),
     "the log loses bursts in silence": (

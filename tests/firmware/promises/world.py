@@ -50,6 +50,11 @@ class _Input(FrontEnd):
         self._chunk_at, self._chunk = 0, ()
         self.running, self._noted = True, False
 
+    @property
+    def is_modelled(self):
+        """Keeps the loop reading."""
+        return self.board.now_ms < self.board.busy_until_ms
+
     def lose(self, start_ms, end_ms):
         start, end = max(-(-start_ms // _FRAME_MS), self.next), -(-end_ms // _FRAME_MS)
         if start < end:
@@ -60,7 +65,9 @@ class _Input(FrontEnd):
             self._noted = True
             self.board.trace.runs.append(self.first / RATE_HZ)
         if self.board.now_ms < self.board.busy_until_ms:  # so that a frame is always waiting
-            due = max([self.next, *(end for start, end in self.holes if start <= self.next)])
+            due = max(
+                [self.next, *(end for start, end in self.holes if start <= self.next < end <= start + 20)]
+            )
             self.board.now_ms = max(self.board.now_ms, due * _FRAME_MS)
         arrived, before = self.board.now_ms // _FRAME_MS + 1, self.next
         while self.holes and self.holes[0][0] <= self.next and self.holes[0][1] < arrived:
@@ -97,7 +104,7 @@ class _Board(ScriptedBoard):
         self.rng = np.random.default_rng([day.seed, now_ms])
         self.busy_until_ms = self.lead_off_until_ms = self.inhibit_until_ms = 0
         self.dead = self.crashes = self.latched = False
-        self.writes_left, self.pulses_s = math.inf, []
+        self.writes_left, self.pulses_s, self.last_pulse_us = math.inf, [], -1
         self.lively = np.zeros(math.ceil(day.duration_s) + 60, bool)
         for start_s, end_s, *_ in (*day.seizures, *day.warnings, *day.stuck):
             self.lively[max(int(start_s) - 1, 0) : int(end_s) + 15] = True
@@ -120,10 +127,11 @@ class _Board(ScriptedBoard):
     def wait(self, timeout_ms):
         if self.now_ms >= self.until_ms:
             return super().wait(timeout_ms)
-        lively = self.lively[min(self.now_ms // 1000, len(self.lively) - 1)] or self.busy()
+        lively = self.lively[min(self.now_ms // 1000, len(self.lively) - 1)] or self.busy() or not timeout_ms
         troubled = self.now_ms < max(self.lead_off_until_ms, self.inhibit_until_ms) or (
             self.input and self.input.holes
         )
+        timeout_ms = timeout_ms or _FRAME_MS - self.now_ms % _FRAME_MS
         self.now_ms = min(self.now_ms + (timeout_ms if lively or troubled else _STRIDE_MS), self.until_ms)
 
     def write_slot(self, slot, data):
@@ -161,22 +169,41 @@ class _Board(ScriptedBoard):
         return self.input, self
 
     def fire(self, period_us, width_us, pulses, sites):
+        if not self.start_train():
+            return False
+        for pulse in range(pulses):
+            self._add_pulse(1000 * self.now_ms + pulse * period_us, sites)
+        self.in_train = False
+        return True
+
+    def start_train(self):
         if self.busy() or self.inhibited():
             return False
-        self.pulses_s = [self.now_ms / 1000 + pulse * period_us / 1e6 for pulse in range(pulses)]
+        self.pulses_s, self.began_frame, self.in_train = [], -1, True
         self.trace.bursts.append(self.pulses_s)
-        frames, rest_ms = divmod(self.now_ms - self.input.first * _FRAME_MS, _FRAME_MS)
-        self.began_frame, self.began_us = frames & TICKS_MASK, 1000 * rest_ms
+        return True
+
+    def pulse_at(self, frame, after_us, width_us, sites):
+        time_us = 1000 * _FRAME_MS * (self.input.first + frame) + after_us
+        return self.in_train and time_us > 1000 * self.now_ms and self._add_pulse(time_us, sites)
+
+    def _add_pulse(self, time_us, sites):
+        if self.began_frame < 0:
+            frames, self.began_us = divmod(time_us, 1000 * _FRAME_MS)
+            self.began_frame = frames - self.input.first & TICKS_MASK
+        self.pulses_s += [time_us / 1e6] * bool(sites)
+        self.last_pulse_us = time_us
         return True
 
     def busy(self):
-        return bool(self.pulses_s) and self.now_ms / 1000 <= self.pulses_s[-1]
+        return 1000 * self.now_ms <= self.last_pulse_us
 
     def pulses_sent(self):
         return len(self.pulses_s)
 
     def off(self):
         self.pulses_s[:] = [time_s for time_s in self.pulses_s if time_s <= self.now_ms / 1000]
+        self.last_pulse_us, self.in_train = -1, False
 
     def inhibited(self):
         opened, self.latched = self.latched, self.latched and self.armed_light
