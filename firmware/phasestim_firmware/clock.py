@@ -17,16 +17,23 @@ class Clock:
         self._rate_hz = 1000
         self._last = board.ticks_ms()
         self._whole = self._part = self.seconds = self.micros = 0
+        self.silent_ms = 0
+        """For how long stalled input has brought no frame to count."""
 
     def follow(self, counters: "Counters | None", rate_hz: int = 1000) -> None:
         """From now on count these frames, or with None the board's milliseconds."""
         self.read()
-        self._part = self._part * rate_hz // self._rate_hz
+        self._whole, self._part, self.silent_ms = self.seconds, self.micros // 100 * rate_hz // 10_000, 0
         self._counters, self._rate_hz = counters, rate_hz
         self._last = self._count()
 
-    def read(self, frames_later: int = 0, micros_later: int = 0) -> None:
-        """Take the time now, or so much later. Needed at least once in 2**29 frames."""
+    def read(self) -> None:
+        """Take the time now. Needed at least once in 2**29 frames."""
+        self.read_at(0, self.silent_ms % 1000 * 1000)
+        self.seconds += self.silent_ms // 1000
+
+    def read_at(self, frames_later: int, micros_later: int) -> None:
+        """Take the time so long after the frames that have been counted."""
         count, rate_hz = self._count(), self._rate_hz
         part = self._part + ((count - self._last) & TICKS_MASK)
         self._last = count

@@ -77,8 +77,8 @@ class EventLog:
         self.begin(kind)
         return self.end(text)
 
-    def begin(self, kind: int, frames_later: int = 0, micros_later: int = 0) -> None:
-        """Start a record of what happens now, or so much later."""
+    def begin(self, kind: int, frames_later: "int | None" = None, micros_later: int = 0) -> None:
+        """Start a record of what happens now, or so long after the frames that have been counted."""
         if self._used > PAGE_BYTES - _RECORD_BYTES:
             self._turn_page()
         self._open(kind, frames_later, micros_later)
@@ -170,11 +170,14 @@ class EventLog:
             self._write_context()
         return self.note(kind, text)
 
-    def _open(self, kind: int, frames_later: int = 0, micros_later: int = 0) -> None:
+    def _open(self, kind: int, frames_later: "int | None" = None, micros_later: int = 0) -> None:
         self._record[1] = kind
         self._record[2] = 0
         self._size = 3
-        self.clock.read(frames_later, micros_later)
+        if frames_later is None:
+            self.clock.read()
+        else:
+            self.clock.read_at(frames_later, micros_later)
         self.put(max(self.clock.seconds, 0))
         self.put(self.clock.micros)
 

@@ -207,12 +207,11 @@ class Live:
         count = self.front_end.read_into(self._block, self._block_frames)
         self._read_ms = now = self._board.ticks_ms()
         if not count:
-            if not self._stalled and elapsed_ms(now, self._fed_ms) > _STALL_MS:
-                self._stalled = True
-                self._disarm_if_due()
-                self._log_fault(_FAULTS[FAULT_STALLED])
+            if elapsed_ms(now, self._fed_ms) > _STALL_MS:
+                self._stall(elapsed_ms(now, self._fed_ms))
             return False
         self._stalled = False
+        self._log.clock.silent_ms = 0
         if self._excused_frames:
             self._excuse_lasts_frames -= count
             if self._excuse_lasts_frames < 0:
@@ -235,7 +234,15 @@ class Live:
             offset += taken * self.stream.frame_bytes
             count -= taken
 
+    def _stall(self, silent_ms: int) -> None:
+        self._log.clock.silent_ms = silent_ms
+        if not self._stalled:
+            self._stalled = True
+            self._disarm_if_due()
+            self._log_fault(_FAULTS[FAULT_STALLED])
+
     def _skip(self, lost: int) -> None:
+        self._log.clock.silent_ms = 0
         self.stream.gap(lost)
         self._frames_to_hop = self._hop_frames
         self._may_erase = False

@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 
+from phasestim.plan import encode_plan, plan_crc
 from tests.firmware.promises.days import generated_day
 from tests.firmware.promises.judge import broken_promises
 from tests.firmware.promises.world import MIDNIGHT_S, live_through
@@ -22,9 +23,13 @@ def main(days=3, hours=30, first_seed=0):
         totals.update(action[2] for action in trace.done)
         totals.update(hours=hours, seizures=len(day.seizures), stuck=len(day.stuck), bursts=len(trace.bursts))
         totals.update(pulses=sum(map(len, trace.bursts)), dropped=trace.log.dropped)
+        plans = [plan for _, name, plan in day.actions if name == "flash" and not plan.tracker]
+        fixed = {plan_crc(encode_plan(plan)) for plan in plans}
         for event in trace.log.events:
             totals.update(f"logged {word}" for word in (event.outcome, event.cause) if word)
-            totals["waited over 30 ms"] += event.cause != "test" and (event.delay_s or 0) > 0.03
+            totals["waited over 30 ms"] += (
+                event.cause != "test" and event.plan_crc in fixed and (event.delay_s or 0) > 0.03
+            )
     print(", ".join(f"{name} {count:,.0f}" for name, count in sorted(totals.items())))
     return failed
 

@@ -47,7 +47,18 @@ class _Case:
         self.tests = [(start, end) for start, end, *_ in self.did("test_burst", "test_burst?")]
         switches = [time for time, _ in trace.light]
         self.lit = list(zip(switches[::2], [*switches[1::2], np.inf], strict=False))
-        self.armed = [span for span in self.lit if not _within(span[0], self.tests)]
+        asked = [start for start, *_ in self.did("arm", "arm?")]
+        # A test burst lights the indicator too, and the board can be armed meanwhile.
+        self.armed = [
+            (
+                next((time for time in asked if start <= time < end), end)
+                if _within(start, self.tests)
+                else start,
+                end,
+            )
+            for start, end in self.lit
+        ]
+        self.armed = [(start, end) for start, end in self.armed if start < end]
         self.off = [(start, end) for start, end, *_ in self.did("off")]
         self.blind = _joined((start, end) for start, end, channels, _ in day.stuck if len(channels) > 2)
         self.timed = list(self._timed())
@@ -112,7 +123,7 @@ def consent(case):
     for start_s, end_s in case.lit:
         if not _within(start_s, requests):
             yield f"armed by nobody at {start_s}"
-        if _within(start_s, case.tests) and np.sum((start_s <= case.starts) & (case.starts <= end_s)) > 1:
+        if sum(start_s <= time_s <= end_s and not _within(time_s, case.armed) for time_s in case.starts) > 1:
             yield f"more than one test burst at {start_s}"
     for start_s, end_s in case.armed:
         _, asked_s, _, duration_s = [action for action in case.did("arm", "arm?") if action[0] <= end_s][-1]
@@ -243,10 +254,9 @@ def history(case):
     for start_s, end_s in case.armed:
         if not case.logged("armed", start_s - LONGEST_WRITE_S - FAULT_S, start_s + FAULT_S):
             yield f"the arming at {start_s} is not in the log"
-        # The log's clock stands still while samples are missing.
         told = any(
             event.reason
-            for event in case.logged("disarmed", start_s - LONGEST_WRITE_S - FAULT_S, end_s + FAULT_S)
+            for event in case.logged("disarmed", end_s - LONGEST_WRITE_S - FAULT_S, end_s + FAULT_S)
         )
         if not told and not _overlaps(end_s, end_s + FAULT_S, case.off):
             yield f"the disarming at {end_s} is not in the log"
