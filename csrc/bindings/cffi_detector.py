@@ -66,6 +66,7 @@ static ps_status set_up(ps_sensing *sensing, ps_detector *detector, ps_setup *se
 {HOPS_TO_ALARM} {{
     float evidence = 0, top = threshold / 2, enough = top * ((float)persistence - 0.01f);
     for (int32_t at = 0; at < count; at++) {{
+        if (evidence == 0 && scores[at] <= threshold) continue;
         float step = scores[at] < -1e30f ? -evidence : (scores[at] > 0 ? scores[at] : 0) - threshold;
         evidence += step < top ? step : top;
         evidence = evidence > 0 ? evidence : 0;

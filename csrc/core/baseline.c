@@ -42,12 +42,15 @@ ps_status ps_baselines_setup(ps_baselines *self, ps_setup *setup, const ps_sensi
 
 void ps_baselines_reset(ps_baselines *self) {
     ps_baselines_age(self, PS_LONG_AGO);
+    for (uint32_t feature = 0; feature < self->sensing->feature_count; feature++) {
+        ps_source source;
+        ps_sensing_source(self->sensing, feature, &source);
+        self->each[feature].use = (uint8_t)(source.is_mpc | (source.span_hops > self->span_hops) * PS_USE_NONE);
+    }
     const ps_resting_value *resting = (const ps_resting_value *)(self->plan + 1);
     for (int32_t left = self->plan->resting_values; left; left--, resting++) {
-        ps_source source;
-        ps_sensing_source(self->sensing, resting->feature, &source);
         ps_baseline *baseline = &self->each[resting->feature];
-        baseline->level = level_of(resting->value, source.is_mpc);
+        baseline->level = level_of(resting->value, baseline->use & PS_USE_MPC);
         baseline->spread = FIRST_SPREAD;
         baseline->strides = (uint16_t)self->plan->memory_strides;
     }
@@ -75,7 +78,7 @@ static void learn(ps_baseline *baseline, int32_t deviation, int pace, int32_t me
 }
 
 /* Returns the deviation, Q16. */
-static int32_t compare(ps_baseline *baseline, int32_t level, int32_t doubt) {
+static int32_t compare(ps_baseline *baseline, int32_t level, uint32_t doubt) {
     if (!baseline->strides) {
         baseline->level = level;
         baseline->spread = FIRST_SPREAD;
@@ -84,7 +87,7 @@ static int32_t compare(ps_baseline *baseline, int32_t level, int32_t doubt) {
     baseline->deviation = (int16_t)(deviation >> 8);
     if (baseline->strides >= LEARNING_STRIDES) {
         uint32_t spread = baseline->spread > LEAST_SPREAD ? (uint32_t)baseline->spread : LEAST_SPREAD;
-        int32_t change = ps_share(deviation * 256, spread + ps_divide((uint32_t)doubt, baseline->strides));
+        int32_t change = ps_share(deviation * 256, spread + doubt);
         baseline->change = (int16_t)ps_clamp(change, -LARGEST_CHANGE, LARGEST_CHANGE);
     }
     return deviation;
@@ -93,20 +96,25 @@ static int32_t compare(ps_baseline *baseline, int32_t level, int32_t doubt) {
 void ps_baselines_update(ps_baselines *self, const int32_t *features, uint32_t bad_channels) {
     int learns = !(self->hop++ & ((1u << self->sensing->channels.stride_shift) - 1));
     int32_t total = 0;
-    uint32_t count = 0;
+    uint32_t count = 0, strides = 0, doubt = 0;
     ps_baseline *baseline = self->each;
     for (uint32_t feature = 0; feature < self->sensing->feature_count; feature++, baseline++) {
         ps_source source;
-        ps_sensing_source(self->sensing, feature, &source);
+        source.channels = 0;
+        if (bad_channels) ps_sensing_source(self->sensing, feature, &source);
         baseline->change = 0;
         baseline->is_amplitude = 0;
-        if (source.channels & bad_channels || source.span_hops > self->span_hops) {
+        if (source.channels & bad_channels || baseline->use & PS_USE_NONE) {
             /* An electrode that was off for long comes back changed. */
             if (learns && baseline->strides) baseline->strides--;
             continue;
         }
-        int32_t deviation = compare(baseline, level_of((uint32_t)features[feature], source.is_mpc), self->doubt);
-        if (!source.is_mpc && baseline->strides >= LEARNING_STRIDES) {
+        if (baseline->strides > 0 && baseline->strides != strides) { /* nearly all are of one age */
+            strides = baseline->strides;
+            doubt = ps_divide((uint32_t)self->doubt, strides);
+        }
+        int32_t deviation = compare(baseline, level_of((uint32_t)features[feature], baseline->use), doubt);
+        if (baseline->use == PS_USE_AMPLITUDE && baseline->strides >= LEARNING_STRIDES) {
             baseline->is_amplitude = 1;
             total += baseline->deviation;
             count++;

@@ -11,6 +11,8 @@
 /* How fast baselines follow the signal: their step is shifted right by this. */
 enum { PS_PACE_FULL = 0, PS_PACE_SLOW = 2, PS_PACE_HELD = 31 };
 
+enum { PS_USE_AMPLITUDE = 0, PS_USE_MPC = 1, PS_USE_NONE = 2 };
+
 /* In the image this is followed by the resting values. */
 typedef struct {
     int32_t memory_strides;
@@ -28,7 +30,8 @@ typedef struct {
     int16_t deviation;     /* Q8, of the last window */
     int16_t change;        /* Q8, in spreads, at most 6; 0 while the feature is unusable or being learnt */
     uint16_t strides;      /* how many the baseline rests on */
-    uint16_t is_amplitude; /* and had a change in the last window */
+    uint8_t is_amplitude;  /* and had a change in the last window */
+    uint8_t use;           /* PS_USE_* */
 } ps_baseline;
 
 typedef struct {

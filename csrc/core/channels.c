@@ -46,7 +46,7 @@ PS_NOT_INLINED static void measure(ps_channel *channel, uintptr_t end, intptr_t 
         largest = step > largest ? step : largest;
 #endif
     } while ((offset += stride) < 0);
-    channel->previous = previous;
+    channel->previous = (int16_t)previous;
     channel->length = length;
     channel->largest_step = largest;
     channel->repeats = repeats;

@@ -19,13 +19,14 @@ typedef struct {
     int32_t bands;
 } ps_sensing_plan;
 
+/* It must not grow: a released plan may take all the state that a board allows. */
 typedef struct {
-    int32_t previous;
-    uint32_t length; /* at most 2^11 steps below 2^16 */
+    int16_t previous;
+    uint16_t sound_hops; /* in a row, up to now */
+    uint32_t length;     /* at most 2^11 steps below 2^16 */
     uint32_t largest_step;
     uint32_t repeats;
     uint32_t past_length; /* what earlier hops still count for in the stride */
-    uint32_t sound_hops;  /* in a row, up to now */
 } ps_channel;
 
 typedef struct {

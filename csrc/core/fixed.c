@@ -29,10 +29,17 @@ uint32_t ps_sqrt(uint32_t value) {
     for (uint32_t bit = 1u << 30; bit; bit >>= 2) {
         uint32_t trial = root + bit;
         root >>= 1;
+#ifdef PS_WIDE
+        /* Branches would be mispredicted. */
+        uint32_t fits = 0u - (value >= trial);
+        value -= trial & fits;
+        root += bit & fits;
+#else
         if (value >= trial) {
             value -= trial;
             root += bit;
         }
+#endif
     }
     return root;
 }

@@ -1,6 +1,8 @@
 """One rule in the making: its weights and bounds, and its persistence and threshold for any rate."""
 
+import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +11,13 @@ from numpy.typing import NDArray
 from phasestim.fitting.detector import thresholds
 from phasestim.fitting.detector.lessons import Lessons
 from phasestim.fitting.detector.thresholds import Scores
-from phasestim.fitting.detector.traces import Trace
 from phasestim.plan import Rule, Sensing
 
 _THRESHOLD_EXPONENT = 0.1
 _BASELINE_MARGIN, _MARGIN_FOR_DOUBT = 1.1, 0.03
-_ARTEFACT_QUANTILE = 0.88
 _PIECE_S = 30.0  # Counting by stretches of time keeps one endless alarm from passing as a single one.
 _SHORTEST_PERSISTENCE_S = 0.375
 _HIGHEST_FLOOR, _FLOOR_MARGIN, _LOWEST_CEILING = -0.3, 0.3, 2.0  # octaves
-_UNBOUNDED = 64.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Shape:
         stretches: factors on the persistence, of which the one that alarms soonest is taken.
         threshold: the least, as is `seizure_share` of the level that the usual seizure reaches.
         headroom_octaves: from the usual seizure's swell up to the ceiling. None for no ceiling.
+        artefact_share: of the rehearsed artefacts, which stay under the threshold.
         is_learnt: or else it has the same weights for everyone.
     """
 
@@ -44,6 +44,7 @@ class Shape:
     headroom_octaves: float | None = None
     haste: float = 0.1
     stretches: tuple[float, ...] = (1,)
+    artefact_share: float = 0.88
     is_learnt: bool = True
 
 
@@ -52,14 +53,16 @@ class Levels:
     """The highest thresholds at which a rule of one persistence still fires.
 
     Attributes:
-        baselines: on each piece of each trace's baseline.
+        pieces: on the pieces of baseline, highest first, and then 0.
+        traces: on each trace's baseline.
         artefact: on more than a few of the artefacts.
         seizures: on the start of each seizure.
     """
 
-    baselines: dict[Trace, Scores]
+    pieces: list[float]
+    traces: Scores
     artefact: float
-    seizures: Scores
+    seizures: list[float]
 
 
 @dataclass(frozen=True)
@@ -76,13 +79,13 @@ class Setting:
         return self.draft.levels(self.persistence_hops)
 
     @property
-    def delays_hops(self) -> NDArray[np.float64]:
-        return thresholds.hops_to_alarm(self.draft.seizures, self.threshold, self.persistence_hops)
+    def delays_hops(self) -> list[float]:
+        return self.draft.delays_hops(self.threshold, self.persistence_hops)
 
-    def rule(self) -> Rule:
+    def rule(self, names: Sequence[str]) -> Rule:
         draft = self.draft
         return as_rule(
-            draft.sensing,
+            names,
             draft.weights,
             name=draft.shape.name,
             threshold=round(draft.rest + self.threshold, 3),
@@ -99,23 +102,35 @@ class Draft:
     def __init__(
         self, sensing: Sensing, shape: Shape, weights: NDArray[np.float64], lessons: Lessons
     ) -> None:
-        self.sensing, self.shape, self.weights = sensing, shape, weights
-        self._hours = sum(trace.baseline_hours for trace in lessons.baselines)
-        self._length_s = statistics.median(seizure.duration_s for seizure in lessons.seizures)
+        self.sensing, self.shape, self.weights, self._lessons = sensing, shape, weights, lessons
+        self._hours = sum(trace.baseline_hours for trace in lessons.traces)
+        self._length_s = statistics.median(seizure.duration_s for seizure in lessons.seizures.stretches)
         self.floor, self.ceiling = _bounds(shape, lessons)
-        bounds = self.floor, self.ceiling or _UNBOUNDED
 
-        sums = {trace: stretch.sums(weights) for trace, stretch in lessons.baselines.items()}
-        calm, second = np.concatenate(list(sums.values())), round(1 / sensing.hop_s)
+        calm, second = lessons.baselines.sums(weights), round(1 / sensing.hop_s)
         self.rest = float(calm.mean())
         by_second = calm[: len(calm) // second * second].reshape(-1, second).mean(axis=1)
         self._spread = 1.48 * float(np.median(np.abs(by_second - np.median(by_second))))
-        self._baselines = {t: lessons.baselines[t].bounded(sums[t] - self.rest, *bounds) for t in sums}
-        self._artefacts, self.seizures = (
-            [stretch.bounded(stretch.sums(weights) - self.rest, *bounds) for stretch in stretches]
-            for stretches in (lessons.artefacts, lessons.seizures)
+        self._calm = lessons.baselines.bounded(calm - self.rest, self.floor, self.ceiling)
+        self._spoilt, self._ictal = (
+            batch.bounded(batch.sums(weights) - self.rest, self.floor, self.ceiling)
+            for batch in (lessons.artefacts, lessons.seizures)
+        )
+        piece = round(_PIECE_S / sensing.hop_s)
+        self._pieces = np.array(
+            [
+                (place, first, start, min(start + piece, stop))
+                for place, (first, stop) in enumerate(lessons.baselines.spans.tolist())
+                for start in range(first, stop, piece)
+            ]
         )
         self._levels: dict[int, Levels] = {}
+
+    def delays_hops(self, threshold: float, persistence_hops: int) -> list[float]:
+        """For each seizure; infinite where the rule does not fire."""
+        return thresholds.hops_to_alarm(
+            self._ictal, self._lessons.seizures.spans, threshold, persistence_hops
+        )
 
     def setting(self, rate: float) -> Setting:
         """The persistence and threshold that alarm soonest, for `rate` false alarms an hour."""
@@ -127,39 +142,43 @@ class Draft:
             for factor in shape.stretches
         ]
         late = 2 * shape.span_s / hop_s
-        return min(options, key=lambda option: float(np.log(np.minimum(option.delays_hops, late)).mean()))
+        return min(options, key=lambda option: sum(math.log(min(hops, late)) for hops in option.delays_hops))
 
     def levels(self, hops: int) -> Levels:
         if hops not in self._levels:
-            piece, span = (round(time_s / self.sensing.hop_s) for time_s in (_PIECE_S, self.shape.span_s))
-            spoilt = [thresholds.highest_firing(scores, hops)[0] for scores in self._artefacts]
+            places, firsts, starts, stops = self._pieces.T
+            # Evidence that crosses from one piece into the next counts for the later one.
+            pieces = np.column_stack([np.maximum(starts - 2 * hops, firsts), stops])
+            calm = thresholds.highest_firing(self._calm, pieces, hops)
+            spoilt = np.sort(thresholds.highest_firing(self._spoilt, self._lessons.artefacts.spans, hops))
+            spans = self._lessons.seizures.spans
+            onsets = np.minimum(spans, spans[:, :1] + round(self.shape.span_s / self.sensing.hop_s))
             self._levels[hops] = Levels(
-                {t: thresholds.highest_firing(scores, hops, piece) for t, scores in self._baselines.items()},
-                float(np.quantile(spoilt or [0], _ARTEFACT_QUANTILE)),
-                np.hstack([thresholds.highest_firing(scores[:span], hops) for scores in self.seizures]),
+                [*sorted(calm.tolist(), reverse=True), 0],
+                np.maximum.reduceat(calm, np.flatnonzero(np.diff(places, prepend=-1))),
+                float(spoilt[int(self.shape.artefact_share * len(spoilt))]) if len(spoilt) else 0,
+                thresholds.highest_firing(self._ictal, onsets, hops).tolist(),
             )
         return self._levels[hops]
 
     def _setting(self, hops: int, rate: float) -> Setting:
         levels, shape = self.levels(hops), self.shape
-        falling = np.sort(np.hstack([0, *levels.baselines.values()]))[::-1]
-        baseline = float(falling[min(thresholds.allowed_alarms(self._hours, rate), len(falling) - 1)])
+        baseline = levels.pieces[min(thresholds.allowed_alarms(self._hours, rate), len(levels.pieces) - 1)]
         lowest = max(
             baseline * (_BASELINE_MARGIN + _MARGIN_FOR_DOUBT * thresholds.doubt(self._hours, rate)),
             thresholds.noise_level(self._spread, hops * self.sensing.hop_s, rate),
             thresholds.LOWEST_THRESHOLD,
         )
         assumed = max(
-            shape.threshold, levels.artefact, shape.seizure_share * float(np.median(levels.seizures))
+            shape.threshold, levels.artefact, shape.seizure_share * statistics.median(levels.seizures)
         )
         return Setting(
             self, hops, max(lowest, thresholds.caution(rate, _THRESHOLD_EXPONENT) * assumed), lowest
         )
 
 
-def as_rule(sensing: Sensing, weights: NDArray[np.float64], **fields: object) -> Rule:
-    """A rule with weights for each feature's rise and then each feature's fall."""
-    names = [feature.name for feature in sensing.features]
+def as_rule(names: Sequence[str], weights: NDArray[np.float64], **fields: object) -> Rule:
+    """A rule with weights for the rise of each feature named, and then for its fall."""
     rises, falls = (
         {names[place]: float(half[place]) for place in np.flatnonzero(half)} for half in np.split(weights, 2)
     )
@@ -168,8 +187,8 @@ def as_rule(sensing: Sensing, weights: NDArray[np.float64], **fields: object) ->
 
 def _bounds(shape: Shape, lessons: Lessons) -> tuple[float, float | None]:
     """The floor and the ceiling, from the swell with which the usual seizure begins."""
-    swells = [seizure.first(shape.span_s).swells_octaves for seizure in lessons.seizures]
-    low, high = np.median([np.quantile(each, (0.2, 0.75)) for each in swells], axis=0).tolist()
+    ranges = (seizure.swell_range(shape.span_s) for seizure in lessons.seizures.stretches)
+    low, high = map(statistics.median, zip(*ranges, strict=True))
     floor = round(min(low - _FLOOR_MARGIN, _HIGHEST_FLOOR), 2)
     if shape.headroom_octaves is None:
         return floor, None

@@ -8,23 +8,22 @@ import numpy as np
 
 from phasestim.errors import warn
 from phasestim.fitting.detector.lessons import LEAD_S
-from phasestim.fitting.detector.traces import Decider, Trace
+from phasestim.fitting.detector.traces import Outcome, Trace
 from phasestim.plan import Detector
 from phasestim.support.words import counted
 
 _ENOUGH_SEIZURES, _ENOUGH_BASELINE_S = 3, 600.0
 
 
-def trace_scores(tested: Mapping[Trace, Decider]) -> dict[str, Any]:
+def trace_scores(outcomes: Mapping[Trace, Outcome]) -> dict[str, Any]:
     """Every alarm that begins in the baseline counts as false, and `hours` are of baseline only."""
-    outcomes = {trace: decider.outcome(trace) for trace, decider in tested.items()}
-    seizures = [(trace.excerpt, outcomes[trace].delay_s) for trace in tested if trace.excerpt.seizure_s]
+    seizures = [(trace.excerpt, outcomes[trace].delay_s) for trace in outcomes if trace.excerpt.seizure_s]
     delays_s = [round(delay, 2) for _, delay in seizures if delay is not None]
     return {
         "seizures": len(seizures),
         "detected": len(delays_s),
         "false_alarms": sum(outcome.false_alarms for outcome in outcomes.values()),
-        "hours": round(sum(trace.baseline_hours for trace in tested), 4),
+        "hours": round(sum(trace.baseline_hours for trace in outcomes), 4),
         "median_latency_s": statistics.median(delays_s) if delays_s else None,
         "each": [
             {

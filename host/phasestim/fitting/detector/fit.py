@@ -19,7 +19,7 @@ from phasestim.fitting.detector.room import WARNING_PAIRS, trimmed, with_warning
 from phasestim.fitting.detector.rules import Aims, RuleSet, cautious_detector, fit_rules
 from phasestim.fitting.detector.survey import survey
 from phasestim.fitting.detector.thresholds import USUAL_FALSE_ALARMS_PER_HOUR
-from phasestim.fitting.detector.traces import Decider, Trace, measure, silent_detector
+from phasestim.fitting.detector.traces import Decider, Outcome, Trace, measure, silent_detector
 from phasestim.fitting.detector.trade_off import operating_point, rates_to_try
 from phasestim.plan import CoherenceWarning, Detector, Limits, Sensing
 from phasestim.plan.sensing import MAX_CHANNELS, MAX_PAIRS, MIN_HOP_SAMPLES
@@ -33,6 +33,7 @@ _USUAL_NAME_BYTES = 14  # Longer names leave room in a plan image for less.
 _FALSE_ALARM_LIMITS = (0.001, 100.0)
 _WARNINGS = ("off", "drop", "rise", "both")
 _FOLDS = 5
+_NOTHING = Outcome(false_alarms=0, delay_s=None)
 _HOP_S, _STRIDE_S = 0.125, 0.5
 _SCALP_WINDOW_S, _INTRACRANIAL_WINDOW_S = 0.5, 0.25
 
@@ -138,20 +139,31 @@ class Study:
             progress("Testing on held-out seizures", fold, folds)
             turns.append(self._fit_rules(self._aims, left_out=self.traces[fold::folds]))
 
-        def scores(rule_sets: Sequence[RuleSet | None], rate: float) -> dict[str, Any]:
-            deciders = [Decider(self._sensing, self._detector(rules, rate)) for rules in rule_sets]
-            return trace_scores(dict(zip(self.traces, cycle(deciders))))
+        def scores(rule_sets: Sequence[RuleSet | None], rate: float, quiet: set[Trace]) -> dict[str, Any]:
+            deciders = [
+                Decider(self._sensing, self._detector(each, rate, rate == chosen)) for each in rule_sets
+            ]
+            outcomes = {
+                trace: _NOTHING if trace in quiet else decider.outcome(trace)
+                for trace, decider in zip(self.traces, cycle(deciders))
+            }
+            quiet.update(
+                t for t, outcome in outcomes.items() if outcome == _NOTHING and not t.excerpt.seizure_s
+            )
+            return trace_scores(outcomes)
 
-        everything = [self._all_rules(None)]
-        by_rate = {rate: scores(turns or everything, rate) for rate in rates_to_try(chosen)}
+        # Baseline that raised no alarm at one rate is not run again for a lower one.
+        rules = self._all_rules(None)
+        everything, quiet = [rules], set[Trace]()
+        by_rate = {rate: scores(turns or everything, rate, quiet) for rate in reversed(rates_to_try(chosen))}
         points = [
             operating_point(rate, chosen, limits, **{key: each[key] for key in each if key != "each"})
-            for rate, each in by_rate.items()
+            for rate, each in sorted(by_rate.items())
         ]
         return {
             "scalp": self._aims.scalp,
             "false_alarms_per_hour_wanted": chosen,
-            "training": scores(everything, chosen),
+            "training": scores(everything, chosen, rules.quiet_traces(chosen) if rules else set()),
             "held_out": by_rate[chosen] if turns else None,
             "trade_off": [asdict(point) | {"bursts_per_day": list(point.bursts_per_day)} for point in points],
         }
@@ -169,9 +181,9 @@ class Study:
         with threadpool_limits(1):  # Sums split over threads round differently, and plans must not differ.
             return fit_rules(self._teacher, traces, rehearsals, aims)
 
-    def _detector(self, rules: RuleSet | None, rate: float) -> Detector:
+    def _detector(self, rules: RuleSet | None, rate: float, confirmed: bool = True) -> Detector:
         if rules:
-            return rules.detector(rate)
+            return rules.detector(rate, confirmed)
         return cautious_detector(self._sensing, replace(self._aims, false_alarms_per_hour=rate))
 
     def _choose_sensing(self, excerpts: Sequence[Excerpt], channel_count: int, pair_count: int) -> Sensing:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from phasestim.fitting.detector.thresholds import Scores
 from phasestim.fitting.detector.traces import Decider, Rehearsal, Trace
 from phasestim.fitting.detector.weights import Terms, thinned
 from phasestim.plan import Detector, Sensing
@@ -49,6 +50,11 @@ class Stretch:
     def swells_octaves(self) -> NDArray[np.float32]:
         return self.swells * _Q8
 
+    def swell_range(self, time_s: float) -> tuple[float, float]:
+        """The swells in octaves that a fifth, and three quarters, of the first windows stay under."""
+        rising = np.sort(self.first(time_s).swells_octaves)
+        return float(rising[len(rising) // 5]), float(rising[len(rising) * 3 // 4])
+
     @cached_property
     def examples(self) -> Terms:
         """One for each half second, smoothed as evidence smooths them."""
@@ -58,34 +64,48 @@ class Stretch:
         terms = np.hstack([rises, rises - steps.sum(axis=1, dtype=np.int16)]) * (_Q8 / step)
         return ndimage.uniform_filter1d(terms, _SMOOTHED_STEPS, axis=0)
 
-    def sums(self, weights: NDArray[np.float64]) -> NDArray[np.float32]:
-        """A rule's weighted sum in each window."""
-        terms, count = np.flatnonzero(weights), self.changes.shape[1]
-        signed = self.changes[:, terms % count] * np.where(terms < count, 1, -1).astype(np.int16)
-        return np.maximum(signed, 0).astype(np.float32) @ (weights[terms] * _Q8).astype(np.float32)
 
-    def bounded(self, scores: NDArray[np.float32], floor: float, ceiling: float) -> NDArray[np.float32]:
+class Batch:
+    """Stretches end to end, to score a rule on all at once. `spans` has each one's start and stop."""
+
+    def __init__(self, sensing: Sensing, stretches: Sequence[Stretch]) -> None:
+        self.stretches, self._pause_hops = stretches, round(PAUSE_S / sensing.hop_s)
+        edges = np.cumsum([0, *map(len, stretches)])
+        self.spans = np.column_stack([edges[:-1], edges[1:]])
+        self._swells = np.hstack([np.zeros(0, np.float32), *(each.swells_octaves for each in stretches)])
+
+    def sums(self, weights: NDArray[np.float64]) -> Scores:
+        """A rule's weighted sum in each window."""
+        terms, count = np.flatnonzero(weights), len(weights) // 2
+        places, signs = (terms % count).astype(np.int32), np.where(terms < count, 1, -1).astype(np.int16)
+        shares, sums = (weights[terms] * _Q8).astype(np.float32), np.zeros(len(self._swells), np.float32)
+        for stretch, (start, stop) in zip(self.stretches, self.spans.tolist(), strict=True):
+            sums[start:stop] = np.maximum(stretch.changes[:, places] * signs, 0).astype(np.float32) @ shares
+        return sums
+
+    def bounded(self, scores: Scores, floor: float, ceiling: float | None) -> Scores:
         """The scores as a rule with these bounds takes them. Minus infinity is a pause."""
-        swells, pause = self.swells_octaves, round(PAUSE_S / self.sensing.hop_s)
-        scores = np.where(swells < floor, np.float32(0), scores)
-        if (above := swells > ceiling).any():
-            scores[np.convolve(above, np.ones(pause + 1))[: len(self)] > 0] = -np.inf
+        scores = np.where(self._swells < floor, np.float32(0), scores)
+        if ceiling is not None and len(above := np.flatnonzero(self._swells > ceiling)):
+            stops = self.spans[np.searchsorted(self.spans[:, 1], above, side="right"), 1:]
+            scores[np.minimum(above[:, None] + np.arange(self._pause_hops + 1), stops - 1)] = -np.inf
         return scores
 
 
 @dataclass(frozen=True)
 class Lessons:
-    """All of it for one set of traces. `baselines` pairs each trace with its seizure-free part."""
+    """All of it for one set of traces. `baselines` has the seizure-free part of each of `traces`."""
 
-    baselines: dict[Trace, Stretch]
-    artefacts: list[Stretch]
-    seizures: list[Stretch]
+    traces: list[Trace]
+    baselines: Batch
+    artefacts: Batch
+    seizures: Batch
     calm_examples: list[Terms]
 
     @property
     def suffice(self) -> bool:
-        baseline_s = sum(stretch.duration_s for stretch in self.baselines.values())
-        return bool(self.seizures) and baseline_s >= _SHORTEST_BASELINE_S
+        baseline_s = sum(stretch.duration_s for stretch in self.baselines.stretches)
+        return bool(self.seizures.stretches) and baseline_s >= _SHORTEST_BASELINE_S
 
 
 class Teacher:
@@ -99,17 +119,20 @@ class Teacher:
     def lessons(self, traces: Sequence[Trace], rehearsals: Sequence[Rehearsal], start: Detector) -> Lessons:
         """`start` says how baselines are kept, and never fires."""
         artefacts = [stretch for rehearsal in rehearsals for stretch in self._artefacts(rehearsal, start)]
-        lessons, key = Lessons({}, artefacts, [], []), start.model_dump_json()
+        key, baselines, seizures, calm_examples = start.model_dump_json(), {}, [], []
         for trace in traces:
             if (trace, key) not in self._drawn:
                 self._drawn[trace, key] = self._draw(trace, start)
             calm, examples, ictal = self._drawn[trace, key]
             if len(calm):
-                lessons.baselines[trace] = calm
-                lessons.calm_examples.extend(examples)
+                baselines[trace] = calm
+                calm_examples += examples
             if ictal.duration_s >= _SHORTEST_SEIZURE_S and (start.resting_values or trace.onset_s >= LEAD_S):
-                lessons.seizures.append(ictal)
-        return lessons
+                seizures.append(ictal)
+        batch = partial(Batch, self._sensing)
+        return Lessons(
+            list(baselines), batch([*baselines.values()]), batch(artefacts), batch(seizures), calm_examples
+        )
 
     def _draw(self, trace: Trace, start: Detector) -> tuple[Stretch, list[Terms], Stretch]:
         whole = Stretch(self._sensing, *Decider(self._sensing, start).changes(trace))

@@ -7,6 +7,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ _UNFITTED_THRESHOLD, _USUAL_REST = 1.5, 0.5
 _RESCUE_THRESHOLD = 0.4
 _GAIN_TEST_S, _GAIN_SHARE = 12.0, 1 / 3
 _GAIN_SHARE_OF_FEW, _FEW_CHANNELS = 0.1, 2  # Any seizure may move so few as one.
-_NEAR = 0.6  # of a threshold: the model of evidence does not err by so much
+_NEAR = 0.7  # of a threshold: the model of evidence does not err by so much
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def cautious_detector(sensing: Sensing, aims: Aims) -> Detector:
     """The general rule alone, for when there is nothing to learn from."""
     threshold = _UNFITTED_THRESHOLD * thresholds.caution(aims.false_alarms_per_hour, 0.1)
     rule = as_rule(
-        sensing,
+        [feature.name for feature in sensing.features],
         _general_weights(sensing, aims.most_terms),
         name=_GENERAL.name,
         threshold=round(_USUAL_REST + threshold, 3),
@@ -70,9 +71,12 @@ class RuleSet:
     """Weights and bounds for one patient, from which a detector follows for any false-alarm rate."""
 
     def __init__(self, sensing: Sensing, lessons: Lessons, start: Detector, aims: Aims) -> None:
-        self._sensing, self._start, self._traces = sensing, start, list(lessons.baselines)
+        self._sensing, self._start, self._traces = sensing, start, lessons.traces
+        self._features = sensing.features
         calm = thinned(np.vstack(lessons.calm_examples))
-        spoilt = thinned(np.vstack([calm[:0], *(stretch.examples for stretch in lessons.artefacts)]))
+        spoilt = thinned(
+            np.vstack([calm[:0], *(stretch.examples for stretch in lessons.artefacts.stretches)])
+        )
         kinds = np.array([feature.kind for feature in sensing.features])
         allowed = np.isin(kinds, list(aims.kinds))
         # On the scalp, amplitude falls whenever a restless patient lies still.
@@ -82,32 +86,50 @@ class RuleSet:
             if not shape.is_learnt:
                 weights = _general_weights(sensing, aims.most_terms) if "amplitude" in aims.kinds else None
             else:
-                ictal = thinned(np.vstack([each.first(shape.span_s).examples for each in lessons.seizures]))
+                ictal = thinned(
+                    np.vstack([each.first(shape.span_s).examples for each in lessons.seizures.stretches])
+                )
                 most_terms = aims.most_terms // 2 if shape.name == "abrupt" else aims.most_terms
                 weights = learn_weights(calm, spoilt, ictal, allowed, most_terms)
             if weights is not None:
                 self.drafts.append(Draft(sensing, shape, weights, lessons))
 
-    def detector(self, rate: float) -> Detector:
-        """Thresholds rise until the core itself keeps to the rate. A score has a top, so this ends."""
-        settings = _rescued([draft.setting(rate) for draft in self.drafts])
+    def found(self) -> int:
+        """How many of the seizures that it learnt from are found, at the usual rate."""
+        delays = [setting.delays_hops for setting in self._settings(thresholds.USUAL_FALSE_ALARMS_PER_HOUR)]
+        return int(np.isfinite(delays).any(axis=0).sum())
+
+    def detector(self, rate: float, confirmed: bool = True) -> Detector:
+        """If `confirmed`, thresholds rise until the core keeps to the rate, as in the end it must."""
+        settings = self._settings(rate)
         allowed = thresholds.allowed_alarms(sum(trace.baseline_hours for trace in self._traces), rate)
         while True:
             detector = self._as_detector(settings)
+            near = self._near(settings)
+            if not (confirmed and near):
+                return detector
             decider = Decider(self._sensing, detector)
-            near = [
-                trace
-                for trace in self._traces
-                if any(each.levels.baselines[trace].max() > _NEAR * each.threshold for each in settings)
-            ]
             if sum(decider.outcome(trace).false_alarms for trace in near) <= allowed:
                 return detector
             settings = [replace(each, threshold=1.1 * each.threshold) for each in settings]
 
+    def quiet_traces(self, rate: float) -> set[Trace]:
+        """Those without a seizure on which no rule comes near its threshold."""
+        near = self._near(self._settings(rate))
+        return {trace for trace in self._traces if trace not in near and not trace.excerpt.seizure_s}
+
+    def _near(self, settings: Sequence[Setting]) -> list[Trace]:
+        is_near = np.any([each.levels.traces > _NEAR * each.threshold for each in settings], axis=0)
+        return list(compress(self._traces, is_near))
+
+    def _settings(self, rate: float) -> list[Setting]:
+        return _rescued([draft.setting(rate) for draft in self.drafts])
+
     def _as_detector(self, settings: Sequence[Setting]) -> Detector:
-        rules = [setting.rule() for setting in settings]
+        names = [feature.name for feature in self._features]
+        rules = [setting.rule(names) for setting in settings]
         used = {name for rule in rules for name in (*rule.rises, *rule.falls)}
-        used |= {feature.name for feature in self._sensing.features if feature.kind == "line_length"}
+        used |= {feature.name for feature in self._features if feature.kind == "line_length"}
         resting = {name: value for name, value in self._start.resting_values.items() if name in used}
         return self._start.changed(rules=rules, resting_values=resting)
 
@@ -128,19 +150,17 @@ def fit_rules(
         kept = start.changed(follows_gain=follows_gain)
         lessons = teacher.lessons(traces, rehearsals, kept)
         if lessons.suffice and (rules := RuleSet(sensing, lessons, kept, aims)).drafts:
-            decider = Decider(sensing, rules.detector(thresholds.USUAL_FALSE_ALARMS_PER_HOUR))
-            found = sum(decider.outcome(trace).delay_s is not None for trace in seizures)
-            if found > most_found:
+            if (found := rules.found()) > most_found:
                 best, most_found = rules, found
-            if found >= len(lessons.seizures):
+            if found == len(lessons.seizures.stretches):
                 break
     return best
 
 
 def _look_like_gain(lessons: Lessons) -> bool:
     """Whether the core discounts enough of the seizures' first seconds to delay their alarms."""
-    shares = [np.mean(~each.first(_GAIN_TEST_S).changes.any(axis=1)) for each in lessons.seizures]
-    few = any(len(each.sensing.channels) <= _FEW_CHANNELS for each in lessons.seizures)
+    shares = [np.mean(~each.first(_GAIN_TEST_S).changes.any(axis=1)) for each in lessons.seizures.stretches]
+    few = any(len(each.sensing.channels) <= _FEW_CHANNELS for each in lessons.seizures.stretches)
     return bool(shares and np.mean(shares) > (_GAIN_SHARE_OF_FEW if few else _GAIN_SHARE))
 
 
@@ -148,7 +168,7 @@ def _rescued(settings: list[Setting]) -> list[Setting]:
     """For a seizure that no rule finds, the last drops its assumptions, but not what the baseline shows."""
     missed = np.isinf([setting.delays_hops for setting in settings]).all(axis=0)
     last = settings[-1]
-    wanted = 0.8 * last.levels.seizures[missed]
+    wanted = 0.8 * np.array(last.levels.seizures)[missed]
     threshold = min([last.threshold, *wanted[wanted >= max(last.lowest, _RESCUE_THRESHOLD)].tolist()])
     return [*settings[:-1], replace(last, threshold=threshold)]
 

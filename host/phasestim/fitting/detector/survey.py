@@ -1,8 +1,9 @@
 """Choosing the channels, bands and pairs that a board will measure, from a quick look at all of them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from scipy.signal import windows
 from phasestim.dsp.phase import mpc_matrix
 from phasestim.fitting.detector.excerpts import Excerpt, spread_evenly
 from phasestim.plan import Band
+from phasestim.recording import Recording
 
 BASE_BANDS_HZ = ((3, 8), (8, 14), (14, 28))
 """Where most seizures show, and muscle little. They are always measured."""
@@ -20,6 +22,7 @@ _HIGHEST_SHARE_OF_RATE = 0.45
 _HIGHEST_ON_SCALP_HZ = 40  # Above this is mostly muscle.
 
 _SEIZURES, _WINDOWS, _ICTAL_S = 8, 24, 30.0
+_MOST_READ_AT_ONCE = 2**16  # samples
 _LEAST_OCTAVES, _LEAST_MPC = 0.2, 0.07  # spreads, so that very steady features do not win by little
 _PAIRS_PER_BAND, _PAIRS_PER_CHANNEL = 12, 3
 _CLEAR_EFFECT, _AMPLE_EFFECT, _BETTER = 0.8, 2.2, 1.15  # Effects are the arcsinh of a number of spreads.
@@ -106,27 +109,36 @@ def _moments(excerpt: Excerpt, start_s: float, end_s: float, bands: Sequence[_Ed
     """Of one-second windows, whose spectra therefore have one bin for each hertz."""
     recording = excerpt.recording
     length = round(recording.sampling_rate_hz)
+    starts = spread_evenly(range(round(start_s * length), round((end_s - 1) * length) + 1, length), _WINDOWS)
     taper, ramp = windows.tukey(length, 0.5), np.linspace(0, 1, length)
     sums, count = np.zeros((2, len(bands), len(recording.channels), len(recording.channels)), np.float32), 0
-    for start in spread_evenly(
-        range(round(start_s * length), round((end_s - 1) * length) + 1, length), _WINDOWS
-    ):
-        samples = recording.read(start, start + length)
-        if samples.shape[1] == length and np.isfinite(samples).all():
-            samples -= samples[:, :1] + (samples[:, -1:] - samples[:, :1]) * ramp
-            spectrum = fft.rfft((samples - samples.mean(axis=1, keepdims=True)) * taper).astype(np.complex64)
-            measures = np.array([_band_measures(spectrum[:, low:high]) for low, high in bands])
-            sums[0] += measures
-            sums[1] += measures**2
-            count += 1
+    for samples in _batches(recording, starts, length):
+        samples -= samples[..., :1] + (samples[..., -1:] - samples[..., :1]) * ramp
+        spectra = fft.rfft(((samples - samples.mean(axis=2, keepdims=True)) * taper).astype(np.float32))
+        measures = np.array([_band_measures(spectra[..., low:high]) for low, high in bands])
+        sums[0] += measures.sum(axis=1)
+        sums[1] += np.square(measures).sum(axis=1)
+        count += len(samples)
     return (
         _Moments(sums[0] / count, np.maximum(sums[1] / count - (sums[0] / count) ** 2, 0)) if count else None
     )
 
 
+def _batches(recording: Recording, starts: Sequence[int], length: int) -> Iterator[_Array]:
+    """(window, channel, sample), without those that a gap touches. Windows close together are read as one."""
+    reach = max(_MOST_READ_AT_ONCE // len(recording.channels), 1)
+    for _, group in groupby(starts, lambda start: (start - starts[0]) // reach):
+        near = list(group)
+        samples = recording.read(near[0], near[-1] + length)
+        cut = (samples[:, start - near[0] :][:, :length] for start in near)
+        if whole := [each for each in cut if each.shape[1] == length and np.isfinite(each).all()]:
+            yield np.array(whole)
+
+
 def _band_measures(bins: NDArray[np.complex64]) -> _Array:
-    analytic = fft.ifft(bins, fft.next_fast_len(2 * bins.shape[1]))
+    """From (window, channel, bin) to (window, channel, channel)."""
+    analytic = fft.ifft(bins, fft.next_fast_len(2 * bins.shape[2]))
     amplitude = np.abs(analytic) + np.float32(1e-20)
-    measures = mpc_matrix(analytic / amplitude)
-    np.fill_diagonal(measures, np.log2(amplitude.mean(axis=1)))
+    measures, channels = mpc_matrix(analytic / amplitude), np.arange(bins.shape[1])
+    measures[:, channels, channels] = np.log2(amplitude.mean(axis=2))
     return measures

@@ -5,7 +5,6 @@ have the last word; this model of its evidence only spares it a search.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +17,13 @@ LOWEST_THRESHOLD = 0.15
 _STEADY_S = 3.5  # Real signal drifts, so waiting longer than this averages no more of it away.
 
 Scores = NDArray[np.float32]
+Spans = NDArray[np.int64]
+"""(span, 2): where each starts and stops."""
 
 
-def highest_firing(scores: Scores, persistence_hops: int, piece_hops: int | None = None) -> Scores:
-    """The highest threshold at which a rule fires on the scores, or on each piece of them."""
-    starts = np.arange(0, len(scores), piece_hops or len(scores))
-    # Evidence that crosses from one piece into the next counts for the later one.
-    spans = np.column_stack([np.maximum(starts - 2 * persistence_hops, 0), [*starts[1:], len(scores)]])
-    levels = np.zeros(len(starts), np.float32)
+def highest_firing(scores: Scores, spans: Spans, persistence_hops: int) -> Scores:
+    """The highest threshold at which a rule fires, on each span of the scores."""
+    levels = np.zeros(len(spans), np.float32)
     lib.highest_firing(
         ffi.from_buffer("float[]", scores),
         ffi.from_buffer("int32_t[]", spans.astype(np.int32)),
@@ -36,15 +34,13 @@ def highest_firing(scores: Scores, persistence_hops: int, piece_hops: int | None
     return levels
 
 
-def hops_to_alarm(seizures: Sequence[Scores], threshold: float, persistence_hops: int) -> NDArray[np.float64]:
-    """For each seizure; infinite where the rule does not fire."""
-    return np.array(
-        [
-            lib.hops_to_alarm(ffi.from_buffer("float[]", scores), len(scores), threshold, persistence_hops)
-            or math.inf
-            for scores in seizures
-        ]
-    )
+def hops_to_alarm(scores: Scores, spans: Spans, threshold: float, persistence_hops: int) -> list[float]:
+    """For each span; infinite where the rule does not fire."""
+    first = ffi.from_buffer("float[]", scores)
+    return [
+        lib.hops_to_alarm(first + start, stop - start, threshold, persistence_hops) or math.inf
+        for start, stop in spans.tolist()
+    ]
 
 
 def noise_level(spread: float, persistence_s: float, rate: float) -> float:
