@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim.fitting.detector import thresholds
+from phasestim.fitting.detector.defaults import Shape
 from phasestim.fitting.detector.lessons import Lessons
 from phasestim.fitting.detector.thresholds import Scores
 from phasestim.plan import Rule, Sensing
@@ -17,35 +18,7 @@ _THRESHOLD_EXPONENT = 0.1
 _BASELINE_MARGIN, _MARGIN_FOR_DOUBT = 1.1, 0.03
 _PIECE_S = 30.0  # Counting by stretches of time keeps one endless alarm from passing as a single one.
 _SHORTEST_PERSISTENCE_S = 0.375
-_HIGHEST_FLOOR, _FLOOR_MARGIN, _LOWEST_CEILING = -0.3, 0.3, 2.0  # octaves
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What a rule is for, and what it assumes at the usual false-alarm rate.
-
-    Attributes:
-        span_s: how much of each seizure's start it learns from.
-        persistence_s: unless the seizures are so short that this is over `length_share` of one.
-        haste: the power of the false-alarm rate by which the persistence shortens.
-        stretches: factors on the persistence, of which the one that alarms soonest is taken.
-        threshold: the least, as is `seizure_share` of the level that the usual seizure reaches.
-        headroom_octaves: from the usual seizure's swell up to the ceiling. None for no ceiling.
-        artefact_share: of the rehearsed artefacts, which stay under the threshold.
-        is_learnt: or else it has the same weights for everyone.
-    """
-
-    name: str
-    span_s: float
-    persistence_s: float
-    length_share: float
-    threshold: float
-    seizure_share: float = 0.0
-    headroom_octaves: float | None = None
-    haste: float = 0.1
-    stretches: tuple[float, ...] = (1,)
-    artefact_share: float = 0.88
-    is_learnt: bool = True
+_FLOOR_MARGIN, _LEAST_USUAL_SWELL = 0.3, 1.0  # octaves
 
 
 @dataclass(frozen=True)
@@ -189,7 +162,7 @@ def _bounds(shape: Shape, lessons: Lessons) -> tuple[float, float | None]:
     """The floor and the ceiling, from the swell with which the usual seizure begins."""
     ranges = (seizure.swell_range(shape.span_s) for seizure in lessons.seizures.stretches)
     low, high = map(statistics.median, zip(*ranges, strict=True))
-    floor = round(min(low - _FLOOR_MARGIN, _HIGHEST_FLOOR), 2)
+    floor = round(min(low - _FLOOR_MARGIN, shape.floor_octaves), 2)
     if shape.headroom_octaves is None:
         return floor, None
-    return floor, round(max(high, _LOWEST_CEILING - 1) + shape.headroom_octaves, 2)
+    return floor, round(max(high, _LEAST_USUAL_SWELL) + shape.headroom_octaves, 2)

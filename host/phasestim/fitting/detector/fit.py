@@ -12,6 +12,7 @@ from phasestim.analysis.coherence_drop.neighbours import on_scalp
 from phasestim.analysis.prediction import seizure_spans
 from phasestim.core.signal import choose_scale
 from phasestim.errors import InputError
+from phasestim.fitting.detector.defaults import INTRACRANIAL, SCALP
 from phasestim.fitting.detector.evidence import trace_scores, warn_of_doubts
 from phasestim.fitting.detector.excerpts import Excerpt, choose_excerpts
 from phasestim.fitting.detector.lessons import Teacher
@@ -35,7 +36,6 @@ _WARNINGS = ("off", "drop", "rise", "both")
 _FOLDS = 5
 _NOTHING = Outcome(false_alarms=0, delay_s=None)
 _HOP_S, _STRIDE_S = 0.125, 0.5
-_SCALP_WINDOW_S, _INTRACRANIAL_WINDOW_S = 0.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -105,39 +105,40 @@ class Study:
             raise InputError("No seizure is marked. Pass --seizure ONSET:OFFSET or --events FILE.")
         self._aligned, self._warning, names = aligned, warning, aligned[0].channels
         room = min(1.0, _USUAL_NAME_BYTES / statistics.mean(len(name.encode()) for name in names))
-        self._aims = Aims(false_alarms_per_hour, on_scalp(names), round(room * _USUAL_TERMS))
+        scalp = on_scalp(names)
+        self.aims = Aims(false_alarms_per_hour, scalp, SCALP if scalp else INTRACRANIAL, round(room * _USUAL_TERMS))
         excerpts = choose_excerpts(aligned)
         pair_count = round(room * (MAX_PAIRS - (0 if warning == "off" else WARNING_PAIRS)))
         channel_count = min(max_channels, max(round(room * _USUAL_CHANNELS), 2))
         progress("Choosing channels, bands and pairs", 0, 1)
         self._sensing = self._choose_sensing(excerpts, channel_count, pair_count)
-        self.traces, self._rehearsals = measure(self._sensing, excerpts, self._aims.scalp, seed, progress)
+        self.traces, self._rehearsals = measure(self._sensing, excerpts, self.aims.scalp, seed, progress)
         self._teacher = Teacher(self._sensing)
-        self._rules: dict[str | None, RuleSet | None] = {}
+        self._rules: dict[Aims, RuleSet | None] = {}
 
     def fit(self, only_kind: str | None = None, rate: float | None = None) -> DetectorFit:
         """Fit on all features or on one kind, for the study's rate or another.
 
         The result has no evidence, and only the study's own fit has the warning.
         """
-        rules, rate = self._all_rules(only_kind), rate or self._aims.false_alarms_per_hour
+        rules, rate = self._all_rules(only_kind), rate or self.aims.false_alarms_per_hour
         detector = silent_detector(self._sensing) if only_kind and not rules else self._detector(rules, rate)
         longest_s = max(end_s - onset_s for r in self._aligned for onset_s, end_s in seizure_spans(r))
         detector = detector.changed(longest_s=min(max(detector.longest_s, round(2 * longest_s)), 3600))
         first = self._aligned[0]
         sensing = self._sensing.changed(montage=first.montage, reference_channels=first.reference_channels)
         sensing, warning = trimmed(sensing, detector), None
-        if self._warning != "off" and not only_kind and rate == self._aims.false_alarms_per_hour:
+        if self._warning != "off" and not only_kind and rate == self.aims.false_alarms_per_hour:
             sensing, warning = with_warning(sensing, detector, self._warning)
         return DetectorFit(sensing, detector, warning, {})
 
     def evidence(self, limits: Limits, progress: Progress) -> dict[str, Any]:
         """Scores on the excerpts, and with each of up to five groups of them left out of the rules' fit."""
         folds = min(sum(bool(trace.excerpt.seizure_s) for trace in self.traces), _FOLDS)
-        chosen, turns = self._aims.false_alarms_per_hour, []
+        chosen, turns = self.aims.false_alarms_per_hour, []
         for fold in range(folds if folds > 1 else 0):
             progress("Testing on held-out seizures", fold, folds)
-            turns.append(self._fit_rules(self._aims, left_out=self.traces[fold::folds]))
+            turns.append(self._fit_rules(self.aims, left_out=self.traces[fold::folds]))
 
         def scores(rule_sets: Sequence[RuleSet | None], rate: float, quiet: set[Trace]) -> dict[str, Any]:
             deciders = [
@@ -161,7 +162,7 @@ class Study:
             for rate, each in sorted(by_rate.items())
         ]
         return {
-            "scalp": self._aims.scalp,
+            "scalp": self.aims.scalp,
             "false_alarms_per_hour_wanted": chosen,
             "training": scores(everything, chosen, rules.quiet_traces(chosen) if rules else set()),
             "held_out": by_rate[chosen] if turns else None,
@@ -169,10 +170,10 @@ class Study:
         }
 
     def _all_rules(self, only_kind: str | None) -> RuleSet | None:
-        if only_kind not in self._rules:
-            aims = replace(self._aims, kinds=(only_kind,)) if only_kind else self._aims
-            self._rules[only_kind] = self._fit_rules(aims)
-        return self._rules[only_kind]
+        aims = replace(self.aims, kinds=(only_kind,)) if only_kind else self.aims
+        if aims not in self._rules:
+            self._rules[aims] = self._fit_rules(aims)
+        return self._rules[aims]
 
     def _fit_rules(self, aims: Aims, left_out: Sequence[Trace] = ()) -> RuleSet | None:
         excerpts = [trace.excerpt for trace in left_out]
@@ -184,13 +185,13 @@ class Study:
     def _detector(self, rules: RuleSet | None, rate: float, confirmed: bool = True) -> Detector:
         if rules:
             return rules.detector(rate, confirmed)
-        return cautious_detector(self._sensing, replace(self._aims, false_alarms_per_hour=rate))
+        return cautious_detector(self._sensing, replace(self.aims, false_alarms_per_hour=rate))
 
     def _choose_sensing(self, excerpts: Sequence[Excerpt], channel_count: int, pair_count: int) -> Sensing:
         first = self._aligned[0]
         with threadpool_limits(1):
             looked_at = excerpts or [Excerpt(first, 0, first.duration_s)]
-            channels, bands = survey(looked_at, channel_count, pair_count, self._aims.scalp)
+            channels, bands = survey(looked_at, channel_count, pair_count, self.aims.scalp)
         with_seizures = [recording for recording in self._aligned if recording.seizures][:_FOLDS]
         rate_hz = round(first.sampling_rate_hz)
         # The warning's long window would take more hops, and more memory, than a board has.
@@ -200,7 +201,7 @@ class Study:
             channels=channels,
             uv_per_count=choose_scale([recording.pick(channels) for recording in with_seizures]),
             hop_s=hop_s,
-            amplitude_window_s=_SCALP_WINDOW_S if self._aims.scalp else _INTRACRANIAL_WINDOW_S,
+            amplitude_window_s=self.aims.defaults.amplitude_window_s,
             stride_hops=round(_STRIDE_S / hop_s),
             bands=bands,
         )

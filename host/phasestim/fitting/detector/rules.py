@@ -1,8 +1,4 @@
-"""From traces to a detector: up to four rules, of which the quicker ask for stronger evidence.
-
-"abrupt" and "onset" are fitted to the first seconds of seizures, and "seizure" to their first minute.
-"general" is the same for everyone, and catches a seizure unlike those that were recorded.
-"""
+"""From traces to a detector: weights for each rule, and thresholds for a false-alarm rate."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -13,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasestim.fitting.detector import thresholds
-from phasestim.fitting.detector.drafts import Draft, Setting, Shape, as_rule
+from phasestim.fitting.detector.defaults import GENERAL, Defaults
+from phasestim.fitting.detector.drafts import Draft, Setting, as_rule
 from phasestim.fitting.detector.lessons import LEAD_S, Lessons, Teacher
 from phasestim.fitting.detector.traces import Decider, Rehearsal, Trace, silent_detector
 from phasestim.fitting.detector.weights import learn_weights, thinned
@@ -21,20 +18,6 @@ from phasestim.plan import Detector, Sensing
 
 ALL_KINDS = ("line_length", "amplitude", "mpc")
 
-_GENERAL = Shape("general", 60, 10, 0.4, 1.25, is_learnt=False)
-_SEIZURE = Shape("seizure", 60, 10, 0.3, 0.45, 0.25)
-_INTRACRANIAL = (
-    _GENERAL,
-    Shape("abrupt", 4, 1.75, 0.3, 1.0, 0.5, headroom_octaves=1, haste=0.22, stretches=(1, 1.5)),
-    Shape("onset", 12, 3, 0.4, 0.7, 0.5, headroom_octaves=1.5, stretches=(1, 1.5, 2)),
-    _SEIZURE,
-)
-_SCALP = (
-    _GENERAL,
-    Shape("abrupt", 20, 1.75, 0.3, 2.5, 0.45, headroom_octaves=1, haste=0.15),
-    Shape("onset", 20, 3, 0.3, 0.55, 0.45, headroom_octaves=1, haste=0.15, stretches=(1, 1.5, 2)),
-    replace(_SEIZURE, headroom_octaves=1.5),
-)
 _GENERAL_BAND_SHARES = (0.5, 0.35, 0.15)
 _UNFITTED_THRESHOLD, _USUAL_REST = 1.5, 0.5
 _RESCUE_THRESHOLD = 0.4
@@ -49,6 +32,7 @@ class Aims:
 
     false_alarms_per_hour: float
     scalp: bool
+    defaults: Defaults
     most_terms: int
     kinds: Collection[str] = ALL_KINDS
 
@@ -59,12 +43,12 @@ def cautious_detector(sensing: Sensing, aims: Aims) -> Detector:
     rule = as_rule(
         [feature.name for feature in sensing.features],
         _general_weights(sensing, aims.most_terms),
-        name=_GENERAL.name,
+        name=GENERAL.name,
         threshold=round(_USUAL_REST + threshold, 3),
         rest=_USUAL_REST,
-        persistence_s=_GENERAL.persistence_s,
+        persistence_s=GENERAL.persistence_s,
     )
-    return silent_detector(sensing).changed(rules=(rule,))
+    return Detector(rules=(rule,), doubt_octaves=aims.defaults.doubt_octaves)
 
 
 class RuleSet:
@@ -82,14 +66,14 @@ class RuleSet:
         # On the scalp, amplitude falls whenever a restless patient lies still.
         allowed = np.append(allowed, allowed & (kinds == "mpc") if aims.scalp else allowed)
         self.drafts = []
-        for shape in _SCALP if aims.scalp else _INTRACRANIAL:
+        for shape in aims.defaults.shapes:
             if not shape.is_learnt:
                 weights = _general_weights(sensing, aims.most_terms) if "amplitude" in aims.kinds else None
             else:
                 ictal = thinned(
                     np.vstack([each.first(shape.span_s).examples for each in lessons.seizures.stretches])
                 )
-                most_terms = aims.most_terms // 2 if shape.name == "abrupt" else aims.most_terms
+                most_terms = math.ceil(shape.term_share * aims.most_terms)
                 weights = learn_weights(calm, spoilt, ictal, allowed, most_terms)
             if weights is not None:
                 self.drafts.append(Draft(sensing, shape, weights, lessons))
@@ -141,7 +125,7 @@ def fit_rules(
     if not any(trace.baseline_hours for trace in traces):
         return None
     sensing, seizures = traces[0].records.sensing, [trace for trace in traces if trace.excerpt.seizure_s]
-    start = silent_detector(sensing)
+    start = silent_detector(sensing).changed(doubt_octaves=aims.defaults.doubt_octaves)
     if 2 * sum(trace.onset_s < LEAD_S for trace in seizures) > len(seizures):
         start = start.changed(resting_values=_resting_values(traces))
     best, most_found = None, -1

@@ -22,7 +22,6 @@ from phasestim.support.progress import Progress
 
 _REHEARSALS = 12
 _SOURCE_S, _SHORTEST_SOURCE_S = 60, 3
-_DOUBT_OCTAVES = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ def silent_detector(sensing: Sensing) -> Detector:
     rule = Rule(
         name="silent", threshold=1000, persistence_s=1, rises=dict.fromkeys(one_of_each.values(), 1.0)
     )
-    return Detector(rules=(rule,), doubt_octaves=_DOUBT_OCTAVES)
+    return Detector(rules=(rule,))
 
 
 def measure(
