@@ -1,18 +1,20 @@
 """The detector on real recordings, with defaults that were chosen without the patient who is scored.
 
-python -m tests.benchmarks.detector_real
+python -m tests.benchmarks.detector_real FOLDER
 
 Each seizure is left out in turn, as in `evaluate`, for each of a few candidate defaults. A patient is then
 scored with the candidate that does best on all other patients of its kind, and also with today's defaults.
-The recordings are under $PHASESTIM_DATA.
+FOLDER holds chbmit2, siena, headset, dog and ecog76.
 """
 
 import math
 import statistics
+import sys
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import product
+from pathlib import Path
 
 from phasestim.cli.output import table
 from phasestim.core.detect import detect_together
@@ -21,12 +23,15 @@ from phasestim.fitting.detector.defaults import INTRACRANIAL, SCALP
 from phasestim.fitting.detector.fit import Study
 from phasestim.plan import Plan
 from phasestim.recording import read_recording
-from tests.conftest import real_data_folder
 
 USUAL_RATE, EAGER_RATE = 0.1, 10
 EARLY_MARKS_S = {"chbmit2": 10}  # Its onsets were moved by up to this much.
 PATIENTS = {
-    SCALP: [*(f"chbmit2/chb{n}*" for n in ("01", "03", "07", "09", "12", "19", "20")), "siena/PN00*", "siena/PN06*"],
+    SCALP: [
+        *(f"chbmit2/chb{n}*" for n in ("01", "03", "07", "09", "12", "19", "20")),
+        "siena/PN00*",
+        "siena/PN06*",
+    ],
     INTRACRANIAL: ["dog/sz*", "ecog76/*"],
 }
 # A miss counts as this delay; a false alarm, or one an hour on other people, as one delay e times as long.
@@ -59,7 +64,7 @@ def candidates(defaults):
 
 
 def recordings(pattern):
-    return [read_recording(path) for path in sorted((real_data_folder() / "recordings").glob(pattern))]
+    return [read_recording(path) for path in sorted(Path(sys.argv[1]).glob(pattern))]
 
 
 def plans_for(training, variants):
@@ -93,7 +98,9 @@ def score(pattern, variants):
             count_elsewhere(plans, recordings("dog/rest*"), results)
     if pattern.startswith("siena"):
         headsets = recordings("headset/*")
-        count_elsewhere(plans_for([r.pick(headsets[0].channels) for r in seizures], variants), headsets, results)
+        count_elsewhere(
+            plans_for([r.pick(headsets[0].channels) for r in seizures], variants), headsets, results
+        )
     return results
 
 
@@ -102,7 +109,13 @@ def row(name, results):
     found, hours = [s for s in delays_s if s is not None], sum(r.hours_elsewhere for r in results)
     elsewhere = f"{sum(r.elsewhere for r in results)} in {hours:.2f} h" if hours else ""
     false_alarms = sum(result.false_alarms for result in results)
-    return *name, f"{len(found)} of {len(delays_s)}", false_alarms, f"{statistics.median(found):.2f} s", elsewhere
+    return (
+        *name,
+        f"{len(found)} of {len(delays_s)}",
+        false_alarms,
+        f"{statistics.median(found):.2f} s",
+        elsewhere,
+    )
 
 
 def main():
@@ -121,7 +134,10 @@ def main():
             chosen, name = best(set(patterns) - {pattern}), pattern.split("/")[0]
             pooled[name, rate, "chosen on the others"].append(scored[pattern][chosen, rate])
             pooled[name, rate, "today's"].append(scored[pattern][defaults, rate])
-        print(f"On all of {len(patterns)} patients, candidate {options.index(best(patterns))} does best; 0 is today's.")
+        choices = [options.index(best(set(patterns) - {pattern})) for pattern in patterns]
+        print(
+            f"Candidates chosen (0 is today's): {choices}; on all patients, {options.index(best(patterns))}."
+        )
     header = ["recordings", "rate asked", "defaults", "found", "false", "median delay", "false elsewhere"]
     print(table(header, [row(name, results) for name, results in pooled.items()]))
 

@@ -2,7 +2,7 @@
 
 "abrupt" and "onset" are fitted to the first seconds of seizures, and "seizure" to their first minute.
 "general" is the same for everyone, and catches a seizure unlike those that were recorded.
-`make benchmark-detector_real` tests these on patients that have no say in them.
+tests/benchmarks/detector_real.py tries these on patients that have no say in them.
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
@@ -44,7 +44,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Defaults:
-    """For one kind of electrode. The last of the `shapes` is the one that may be lowered for a missed seizure."""
+    """For one kind of electrode. The last shape's threshold may be lowered for a missed seizure."""
 
     shapes: tuple[Shape, ...]
     amplitude_window_s: float
@@ -53,11 +53,31 @@ class Defaults:
 
 GENERAL = Shape("general", span_s=60, persistence_s=10, length_share=0.4, threshold=1.25, is_learnt=False)
 _SEIZURE = Shape("seizure", span_s=60, persistence_s=10, threshold=0.45, seizure_share=0.25)
-_ONSET = Shape("onset", span_s=12, persistence_s=3, threshold=0.7, seizure_share=0.5, headroom_octaves=1.5, stretches=(1, 1.5, 2))
-_ABRUPT = Shape("abrupt", span_s=4, persistence_s=1.75, threshold=1, seizure_share=0.5, headroom_octaves=1, haste=0.22, term_share=0.5, stretches=(1, 1.5))
+_ONSET = Shape(
+    "onset",
+    span_s=12,
+    persistence_s=3,
+    threshold=0.7,
+    seizure_share=0.5,
+    headroom_octaves=1.5,
+    stretches=(1, 1.5, 2),
+)
+_ABRUPT = Shape(
+    "abrupt",
+    span_s=4,
+    persistence_s=1.75,
+    threshold=1,
+    seizure_share=0.5,
+    headroom_octaves=1,
+    haste=0.22,
+    term_share=0.5,
+    stretches=(1, 1.5),
+)
 _ON_SCALP: dict[str, Any] = {"span_s": 20, "seizure_share": 0.45, "headroom_octaves": 1, "haste": 0.15}
 
-INTRACRANIAL = Defaults((GENERAL, _ABRUPT, replace(_ONSET, length_share=0.4), _SEIZURE), amplitude_window_s=0.25, doubt_octaves=3)
+INTRACRANIAL = Defaults(
+    (GENERAL, _ABRUPT, replace(_ONSET, length_share=0.4), _SEIZURE), amplitude_window_s=0.25, doubt_octaves=3
+)
 SCALP = Defaults(
     (
         GENERAL,

@@ -106,7 +106,9 @@ class Study:
         self._aligned, self._warning, names = aligned, warning, aligned[0].channels
         room = min(1.0, _USUAL_NAME_BYTES / statistics.mean(len(name.encode()) for name in names))
         scalp = on_scalp(names)
-        self.aims = Aims(false_alarms_per_hour, scalp, SCALP if scalp else INTRACRANIAL, round(room * _USUAL_TERMS))
+        self.aims = Aims(
+            false_alarms_per_hour, scalp, SCALP if scalp else INTRACRANIAL, round(room * _USUAL_TERMS)
+        )
         excerpts = choose_excerpts(aligned)
         pair_count = round(room * (MAX_PAIRS - (0 if warning == "off" else WARNING_PAIRS)))
         channel_count = min(max_channels, max(round(room * _USUAL_CHANNELS), 2))
