@@ -108,6 +108,33 @@ def planted(
     return 50 * samples, Seizure(baseline_s, baseline_s + seizure_s)
 
 
+def discharge(rng, sites, rate_hz, first_hz, last_hz, *, jitter=0.03, polyspikes=False, seizure_s=15):
+    """Complexes laid one by one, whose rate goes from `first_hz` to `last_hz` in the last 10 s.
+
+    Each is a spike and a slow wave, or else a burst of fast noise. It reaches each site a little later.
+    """
+    time_s = np.arange(round(seizure_s * rate_hz)) / rate_hz
+    wave, at_s = np.zeros_like(time_s), 0.0
+    while at_s < seizure_s:
+        cycle_s = 1 / np.interp(at_s, [seizure_s - 10, seizure_s], [first_hz, last_hz])
+        if polyspikes:
+            wave += 3 * np.exp(-0.5 * ((time_s - at_s) / 0.05) ** 2) * rng.standard_normal(len(time_s))
+        else:
+            wave += 3 * np.exp(-0.5 * ((time_s - at_s) / 0.012) ** 2)
+            wave -= 1.5 * np.sin(np.pi * np.clip((time_s - at_s - 0.02) / (0.7 * cycle_s), 0, 1))
+        at_s += cycle_s * (1 + jitter * rng.standard_normal())
+    return np.array([np.roll(wave, round(0.004 * site * rate_hz)) for site in range(sites)])
+
+
+def ending_on(rng, waves, sites, *, channels=8, rate_hz=100, noise="pink", baseline_s=25):
+    """Return a recording whose seizure holds `waves`, in units of the background, on the rows `sites`."""
+    seizure_s = waves.shape[1] / rate_hz
+    options = {"channels": channels, "noise": noise, "baseline_s": baseline_s, "seizure_s": seizure_s}
+    samples, mark = planted(rng, 0, [], rate_hz=rate_hz, **options)
+    samples[sites, round(baseline_s * rate_hz) : round(mark.offset_s * rate_hz)] += 50 * waves
+    return wrap(samples, mark, rate_hz)
+
+
 def names(rows):
     return tuple(f"E{row + 1}" for row in sorted(rows))
 
@@ -121,3 +148,28 @@ def fit_quietly(recordings, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return fit_stimulation(recordings, **options)
+
+
+def cut_with_marks(recording, count=3):
+    """Cut a recording at rest into equal parts, each with a made-up seizure of 20 s near its end."""
+    rate_hz, length_s = round(recording.sampling_rate_hz), int(recording.duration_s // count)
+    mark = Seizure(length_s - 22, length_s - 2)
+    return [
+        from_array(
+            recording.read(part * length_s * rate_hz, (part + 1) * length_s * rate_hz),
+            rate_hz,
+            recording.channels,
+            [mark],
+            f"{recording.name}, part {part + 1}",
+        )
+        for part in range(count)
+    ]
+
+
+def fits_agree(first, second):
+    """Frequencies within 25 %, and at least half of the smaller set of sites shared."""
+    if not (first.frequency_hz and second.frequency_hz):
+        return False
+    lower_hz, higher_hz = sorted([first.frequency_hz, second.frequency_hz])
+    shared = set(first.channels) & set(second.channels)
+    return higher_hz <= 1.25 * lower_hz and 2 * len(shared) >= min(len(first.channels), len(second.channels))

@@ -78,7 +78,7 @@ def _search(window: TerminationWindow, without_hz: tuple[float, ...]) -> list[Rh
     while (next_hz := centres_hz[-1] + 0.7 * bands.width_hz(centres_hz[-1])) < highest_hz:
         centres_hz.append(next_hz)
 
-    rough = [None, *(_judge(bands, None, hz) for hz in centres_hz), None]
+    rough = [None, *(judge_band(bands, None, hz) for hz in centres_hz), None]
     strengths = [rhythm.strength if rhythm else 0 for rhythm in rough]
     peaks = sorted(signal.find_peaks(strengths)[0], key=lambda peak: -strengths[peak])[:_MOST_PEAKS]
     rhythms = []
@@ -86,19 +86,19 @@ def _search(window: TerminationWindow, without_hz: tuple[float, ...]) -> list[Rh
         hz = bands.locked_frequency_hz(np.unique(first.pairs), first.frequency_hz)
         # What is left where a line was removed is the line's own unsteadiness.
         remnant = any(abs(hz - line_hz) < LINE_REACH_HZ for line_hz in (*window.mains_hz, *without_hz))
-        if LOWEST_HZ <= hz <= highest_hz and not remnant and (rhythm := _judge(bands, baseline, hz)):
+        if LOWEST_HZ <= hz <= highest_hz and not remnant and (rhythm := judge_band(bands, baseline, hz)):
             rhythms.append(rhythm)
     return rhythms
 
 
-def _judge(bands: Bands, baseline: Bands | None, frequency_hz: float) -> Rhythm | None:
+def judge_band(bands: Bands, baseline: Bands | None, frequency_hz: float, needs_peak: bool = True) -> Rhythm | None:
     """Return the rhythm at a frequency, if channels are locked there beyond chance."""
     locking = BandLocking(bands.phasors(frequency_hz), bands.independent_phases(frequency_hz))
     if not locking.core():
         return None
     power = np.maximum(bands.locked_power(frequency_hz), 1e-300)
     flank = np.maximum(bands.flank_power(frequency_hz), 1e-300)
-    share = _share_above(power, flank)
+    share = _share_above(power, flank) if needs_peak else np.ones_like(power)
     if not (core := locking.core(share)):
         return None
     always_there = False

@@ -97,6 +97,16 @@ class Ending:
     def rows(self, names: Iterable[str]) -> np.ndarray:
         return np.array([self.window.channels.index(name) for name in names])
 
+    def nearest_imf(self, frequency_hz: float) -> int:
+        """Return the index of the IMF that is nearest to a frequency."""
+        imf_hz = np.maximum(self.end.hz.mean(axis=0), 1e-3)
+        return int(np.abs(np.log(imf_hz / max(frequency_hz, 1e-3))).argmin())
+
+    def named(self, rhythm: Rhythm, frequency_hz: float) -> LockedRhythm:
+        """Describe a rhythm of the window's rows by the channels' names, at a better frequency."""
+        moved = replace(rhythm, frequency_hz=frequency_hz)
+        return _named(moved, self.nearest_imf(frequency_hz) + 1, _Names(self.window))
+
 
 def analyze_termination(
     recording: Recording,

@@ -1,7 +1,7 @@
 """Every IMF and rhythm that could be proposed, each read in seizures that did not choose its pairs."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 
@@ -10,6 +10,7 @@ import numpy as np
 from phasestim.analysis.termination.recurring import gain
 from phasestim.analysis.termination.recurring.equipment import equipment_rhythms
 from phasestim.analysis.termination.recurring.result import Candidate
+from phasestim.analysis.termination.recurring.slow import slow_rhythms
 from phasestim.analysis.termination.seizure import Ending, LockedRhythm
 from phasestim.analysis.termination.sites import at_zero_lag, strong_floor
 from phasestim.dsp.phase import all_pairs
@@ -39,6 +40,7 @@ class Option:
     zero_lag: bool
     rhythm_hz: Mapping[int, float] = field(default_factory=dict)
     one_signal: bool = False
+    slow: bool = False
 
 
 class Endings:
@@ -54,7 +56,16 @@ class Endings:
 
     def rhythm_options(self) -> Iterator[Option]:
         """Yield the narrow rhythms that the seizures hold, the most credible first."""
-        for group in self._rhythm_groups():
+        # With no baseline to hold a rhythm against, its IMF has to beat chance.
+        return self._narrow_options({at: end.rhythms if end.rest else end.summary.rhythms for at, end in self.each.items()})
+
+    def slow_options(self) -> Iterator[Option]:
+        """Yield the slow regular discharges."""
+        found = {place: slow_rhythms(ending) for place, ending in self.each.items()}
+        return (replace(option, slow=True) for option in self._narrow_options(found))
+
+    def _narrow_options(self, found: Mapping[int, Sequence[LockedRhythm]]) -> Iterator[Option]:
+        for group in self._rhythm_groups(found):
             readings, own_hz = [], {}
             for place, ending in self.each.items():
                 others = {other: rhythm for other, rhythm in group.items() if other != place}
@@ -62,7 +73,7 @@ class Endings:
                 hz = min(hz, 0.48 * ending.window.rate_hz)
                 pairs = self.rows[place][self._usual_pairs(others or group)]
                 reading = gain.read_rhythm(ending, hz, pairs)
-                judged = reading.judged(place, self._bar.rhythm_gain, self._bar.growth, place in group)
+                judged = reading.judged(place, self._bar, place in group)
                 if group.get(place) in self.equipment[place]:
                     judged = replace(judged, finding="interference")
                 elif place in group:
@@ -86,7 +97,7 @@ class Endings:
                 sites=sites,
                 sites_in=dict.fromkeys(self.each, sites) | found_in,
                 indices={
-                    place: group[place].imf - 1 if place in group else _nearest_imf(ending, hz)
+                    place: group[place].imf - 1 if place in group else ending.nearest_imf(hz)
                     for place, ending in self.each.items()
                 },
                 zero_lag=2 * sum(rhythm.zero_lag for rhythm in group.values()) >= len(group),
@@ -111,9 +122,7 @@ class Endings:
                         (read, own[_kept(gain.imf_gains(ending, index, own, chosen_on))])
                         for read, chosen_on in (_HALVES, _HALVES[::-1])
                     ]
-                judged = gain.read_imf(ending, index, folds).judged(
-                    place, self._bar.imf_gain, self._bar.growth
-                )
+                judged = gain.read_imf(ending, index, folds).judged(place, self._bar)
                 if judged.finding == "new" and self._holds_a_grown_line(place, index):
                     judged = replace(judged, finding="interference")
                 readings.append(replace(judged, held_out=len(gains) > 1))
@@ -153,7 +162,7 @@ class Endings:
         ]
         for index, hz in enumerate(np.median(slowest, axis=0)):
             indices = {
-                place: index if ending.window.rate_hz == rate_hz else _nearest_imf(ending, hz)
+                place: index if ending.window.rate_hz == rate_hz else ending.nearest_imf(hz)
                 for place, ending in self.each.items()
             }
             whole = [
@@ -163,15 +172,10 @@ class Endings:
             if hz > _SLOWEST_IMF_HZ and 2 * sum(whole) > len(whole):
                 yield index + 1, indices
 
-    def _rhythm_groups(self) -> Iterator[dict[int, LockedRhythm]]:
-        # With no baseline to hold a rhythm against, its IMF has to beat chance.
+    def _rhythm_groups(self, found: Mapping[int, Sequence[LockedRhythm]]) -> Iterator[dict[int, LockedRhythm]]:
         free = {
-            place: [
-                rhythm
-                for rhythm in (ending.rhythms if ending.rest else ending.summary.rhythms)
-                if len(self._usual_pairs({place: rhythm}))
-            ]
-            for place, ending in self.each.items()
+            place: [rhythm for rhythm in rhythms if len(self._usual_pairs({place: rhythm}))]
+            for place, rhythms in found.items()
         }
 
         def around(seed: LockedRhythm) -> dict[int, LockedRhythm]:
@@ -215,11 +219,6 @@ class Endings:
 
 def agree(first_hz: float, second_hz: float) -> bool:
     return max(first_hz, second_hz) <= AGREEMENT * min(first_hz, second_hz)
-
-
-def _nearest_imf(ending: Ending, frequency_hz: float) -> int:
-    imf_hz = np.maximum(ending.end.hz.mean(axis=0), 1e-3)
-    return int(np.abs(np.log(imf_hz / max(frequency_hz, 1e-3))).argmin())
 
 
 def _kept(gains: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From the candidates to a frequency and sites, or the reason for none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, median, stdev
 
@@ -11,7 +11,8 @@ from phasestim.analysis.termination.choice import Vote
 from phasestim.analysis.termination.recurring import wording
 from phasestim.analysis.termination.recurring.candidates import AGREEMENT, Endings, Option
 from phasestim.analysis.termination.recurring.discharge import measure_discharge
-from phasestim.analysis.termination.recurring.result import Basis, Discharge, Recurrence
+from phasestim.analysis.termination.recurring.gain import IRREGULAR_GAIN
+from phasestim.analysis.termination.recurring.result import Basis, Discharge, Finding, Recurrence
 from phasestim.analysis.termination.seizure import MOST_LISTED_PAIRS, Ending
 
 _HARMONIC = 1.5  # a rhythm this many times faster than regular waves is one of their overtones
@@ -46,13 +47,21 @@ def choose_recurring(each: Mapping[int, Ending]) -> Recurrence:
         return replace(found, reason="Fewer than 2 channels carry a signal at the end of every seizure.")
     options = [*endings.rhythm_options(), *endings.imf_options()]
     refusal = None
-    for place in _in_order_of_merit(options):
+    for place in _in_order_of_merit(options, endings):
         option = options[place]
         rates = {at: _rates(endings, option, at) for at in option.candidate.new_in}
         basis = _basis(option, list(rates.values()))
-        if basis == "imf" and not checked:
-            # Volume conduction locks every IMF beyond chance, and only a baseline can allow for that.
-            options[place] = replace(option, candidate=replace(option.candidate, finding="no rhythm"))
+        # Volume conduction locks every IMF beyond chance, and only a baseline can allow for that.
+        slight = len(endings.each) == 1 and option.candidate.gain < IRREGULAR_GAIN
+        if basis == "imf" and (slight or not checked):
+            finding: Finding = "no gain" if checked else "no rhythm"
+            readings = tuple(
+                replace(each, finding=finding) if each.finding == "new" else each
+                for each in option.candidate.seizures
+            )
+            options[place] = replace(
+                option, candidate=replace(option.candidate, finding=finding, seizures=readings)
+            )
             continue
         agreeing = _agreeing(rates, basis)
         if 2 * len(agreeing) <= len(endings.each) or len(option.sites) < 2:
@@ -69,15 +78,22 @@ def choose_recurring(each: Mapping[int, Ending]) -> Recurrence:
     return replace(found, reason=refusal or wording.refusal(found, list(endings.each.values())))
 
 
-def _in_order_of_merit(options: Sequence[Option]) -> list[int]:
-    """A rhythm has an exact frequency, so rhythms come first. IMFs follow by their gain."""
+def _in_order_of_merit(options: list[Option], endings: Endings) -> Iterator[int]:
+    """Yield the places of the options that are new: rhythms, whose frequency is exact, then IMFs by gain.
+
+    If none of them is taken, slow discharges are looked for and added to `options`.
+    """
 
     def rank(place: int) -> tuple[bool, bool, float]:
         option = options[place]
         narrow = option.candidate.narrow
         return not narrow, option.one_signal, place if narrow else -option.candidate.gain
 
-    return sorted((place for place, each in enumerate(options) if each.candidate.finding == "new"), key=rank)
+    yield from sorted((at for at, each in enumerate(options) if each.candidate.finding == "new"), key=rank)
+    for option in endings.slow_options():
+        options.append(option)
+        if option.candidate.finding == "new":
+            yield len(options) - 1
 
 
 def _rates(endings: Endings, option: Option, place: int) -> _Rates:
@@ -99,13 +115,13 @@ def _rates(endings: Endings, option: Option, place: int) -> _Rates:
 
 
 def _basis(option: Option, rates: Sequence[_Rates]) -> Basis:
-    narrow = option.candidate.narrow
+    narrow = option.candidate.narrow and not option.slow
     by_waves = sum(
         not narrow or each.own_hz > _HARMONIC * each.waves.rate_hz or each.waves.drift > _SWEEP
         for each in rates
         if each.waves
     )
-    return "discharge" if 2 * by_waves > len(rates) else "rhythm" if narrow else "imf"
+    return "discharge" if 2 * by_waves > len(rates) else "rhythm" if option.candidate.narrow else "imf"
 
 
 def _agreeing(rates: Mapping[int, _Rates], basis: Basis) -> dict[int, _Rates]:

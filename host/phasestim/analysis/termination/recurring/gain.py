@@ -13,6 +13,9 @@ from phasestim.analysis.termination.rhythm import PROMINENCE
 from phasestim.analysis.termination.seconds import ImfSeconds
 from phasestim.analysis.termination.seizure import Ending
 
+# A resting brain changes its state, so a smaller gain can be far beyond its standard error and mean nothing.
+_LEAST_GAIN = 0.1
+IRREGULAR_GAIN = 0.2  # where neither another seizure nor a regular rhythm supports it
 _LASTING = 0.5  # the share of the PLV that must keep one lag through the window
 _NORMAL_95 = 1.96
 _MOST_GROWTH = 1e6
@@ -20,18 +23,14 @@ _MOST_GROWTH = 1e6
 
 @dataclass(frozen=True)
 class Bar:
-    """The least gain in PLV, and growth in locked power, that count as new.
+    """The least growth in locked power, and gain in standard `errors`, that count as new."""
 
-    A resting brain changes its state, so a gain can be far beyond its standard error and mean nothing.
-    """
-
-    imf_gain: float
-    rhythm_gain: float
     growth: float
+    errors: float
 
 
-REPEATED = Bar(imf_gain=0.1, rhythm_gain=0.1, growth=2.0)
-ALONE = Bar(imf_gain=0.2, rhythm_gain=0.1, growth=4.0)
+REPEATED = Bar(growth=2.0, errors=1.0)
+ALONE = Bar(growth=4.0, errors=_NORMAL_95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +42,18 @@ class Reading:
     growth: float | None
     lasting: float = 1.0
 
-    def judged(
-        self, seizure: int, least_gain: float, least_growth: float, proven: bool = False
-    ) -> SeizureGain:
+    def judged(self, seizure: int, bar: Bar, proven: bool = False) -> SeizureGain:
         """Locking that the search has `proven` to be beyond chance need not pass its standard error too."""
         plv, baseline_plv = float(self.end.mean()), float(self.rest.mean())
         error = math.sqrt(
             sum(part.var(ddof=1) / len(part) for part in (self.end, self.rest) if len(part) > 1)
         )
         finding: Finding = "new"
-        if plv - baseline_plv < max(least_gain, 0 if proven else _NORMAL_95 * error):
+        if plv - baseline_plv < max(_LEAST_GAIN, 0 if proven else bar.errors * error):
             finding = "no gain"
         elif self.lasting < _LASTING:
             finding = "no lasting lag"
-        elif self.growth is not None and self.growth < least_growth:
+        elif self.growth is not None and self.growth < bar.growth:
             finding = "not larger"
         return SeizureGain(seizure, plv, baseline_plv, error, self.growth, finding)
 
@@ -134,7 +131,16 @@ def pooled(imf: int, frequency_hz: float, narrow: bool, seizures: Sequence[Seizu
     finding = "new" if 2 * others.total() < len(seizures) else others.most_common(1)[0][0]
     gain, plv = float(gains.mean()), float(np.mean([each.plv for each in fair]))
     interval = max(gain - reach, -1.0), min(gain + reach, 1.0)
+    if finding == "new" and len(seizures) > 1 and interval[0] <= 0:
+        # The mean may be nothing, so the seizures that show the locking must each be enough alone.
+        plain = [each for each in seizures if each.finding == "new" and _enough_alone(each)]
+        finding = "new" if 2 * len(plain) > len(seizures) else "uncertain"
     return Candidate(imf, frequency_hz, narrow, plv, plv - gain, gain, interval, finding, tuple(seizures))
+
+
+def _enough_alone(seizure: SeizureGain) -> bool:
+    least_gain = max(IRREGULAR_GAIN, ALONE.errors * seizure.error)
+    return seizure.gain >= least_gain and (seizure.growth is None or seizure.growth >= ALONE.growth)
 
 
 def _chance(ending: Ending, index: int) -> float:

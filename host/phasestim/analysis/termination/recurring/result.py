@@ -7,7 +7,7 @@ from phasestim.analysis.termination.choice import Choice
 
 Grade = Literal["confirmed", "unconfirmed"]
 Basis = Literal["rhythm", "discharge", "imf"]
-Finding = Literal["new", "interference", "no gain", "not larger", "no lasting lag", "no rhythm"]
+Finding = Literal["new", "interference", "no gain", "not larger", "no lasting lag", "no rhythm", "uncertain"]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ FINDINGS: dict[Finding, str] = {
     "not larger": "locked power did not grow",
     "no lasting lag": "lags do not last",
     "no rhythm": "no rhythm stands out",
+    "uncertain": "the gain may be nothing",
 }
 _PAPER_VARIATION = 0.03
 _NOTABLE_CHANGE = 1.2
@@ -155,6 +156,11 @@ def _nearest_miss(found: Recurrence, endings: Sequence[Ending]) -> str:
         return (
             "Some IMFs are locked beyond chance, but hold no rhythm or regular discharge. A shared "
             "reference does this too; add a recording at rest, or try a bipolar montage."
+        )
+    if best.finding == "uncertain":
+        return (
+            f"Locking in {best.label} rises a little at the end of {len(best.new_in)} of {len(endings)} "
+            f"seizures, but its held-out gain, {gain_text(best)}, may be nothing. More seizures would tell."
         )
     if best.new_in:
         return (
