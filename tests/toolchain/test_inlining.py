@@ -79,3 +79,9 @@ def test_the_inlined_firmware_reads_no_constant_that_has_gone():
                     assert name in known, (path, name)
                 case ast.Attribute(ast.Name("protocol" | "core_words" as module), name):
                     assert name in by_stem[module], (path, name)
+
+
+def test_a_double_assignment_stays_without_brackets():
+    """With them, MicroPython builds a tuple, and the sample path must not allocate."""
+    source = "def swap(a, b):\n    a, b = b + 1, (a, a)"
+    assert inlined({"small/swap.py": source})["small/swap.py"] == source

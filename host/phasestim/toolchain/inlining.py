@@ -58,7 +58,7 @@ def inlined(sources: Mapping[str, str]) -> dict[str, str]:
     used = {name for tree in trees.values() for name in _names_read(tree)}
     for tree in trees.values():
         tree.body = [statement for statement in tree.body if not _is_unused_literal(statement, used)]
-    return {path: ast.unparse(tree) for path, tree in trees.items()}
+    return {path: ast.unparse(_BareTuples().visit(tree)) for path, tree in trees.items()}
 
 
 def _evaluated(statement: ast.Assign, known: dict[str, Any]) -> dict[str, int]:
@@ -132,6 +132,15 @@ class _Inline(_Pruning):
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         node.names = [alias for alias in node.names if (alias.asname or alias.name) not in self._numbers]
         return node if node.names else None
+
+
+class _BareTuples(ast.NodeTransformer):
+    """MicroPython does `a, b = x, y` without allocating, but not with the brackets that `unparse` adds."""
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        if isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+            node.value = ast.Name(ast.unparse(node.value)[1:-1])
+        return node
 
 
 def _literal(value: int) -> ast.expr:
