@@ -35,8 +35,9 @@ ps_status ps_lock_setup(ps_lock *self, ps_setup *setup, const ps_sensing_plan *s
     }
     self->sensing = sensing;
     if (plan->bursts > 1 + PS_MAX_ARMS) return PS_ERROR_MALFORMED;
+    self->first_aims = (const ps_aims *)setup->settings;
     for (int32_t which = 0; which < plan->bursts; which++) {
-        if (!(self->all_aims[which] = read_aims(setup))) return PS_ERROR_PULSE;
+        if (!read_aims(setup)) return PS_ERROR_PULSE;
     }
     return PS_OK;
 }
@@ -64,7 +65,9 @@ PS_NOT_INLINED static int32_t samples_q8(const ps_lock *self, int32_t time_us) {
 }
 
 void ps_lock_begin(ps_lock *self, int32_t which, const ps_burst *burst) {
-    const ps_aims *aims = self->aims = self->all_aims[which];
+    const ps_aims *aims = which < self->plan->bursts ? self->first_aims : NULL;
+    while (aims && which--) aims = (const ps_aims *)&aims->each[aims->count];
+    self->aims = aims;
     int32_t burst_us = burst->pulses * burst->period_us;
     self->left_q8 = self->held_samples = self->free_q8 = 0;
     if (!aims || !aims->count) return;

@@ -46,7 +46,7 @@ typedef struct {
     struct {
         int32_t ready_q8, pulses_left;
     } each[PS_MAX_AIMS];
-    const ps_aims *all_aims[1 + PS_MAX_ARMS];
+    const ps_aims *first_aims; /* the other bursts' follow */
     ps_tracker tracker;
 } ps_lock;
 

@@ -92,7 +92,9 @@ class Controller:
                 return
             finally:
                 heap.pack_tightly(False)
-            self.live = Live(self, plan, hardware)
+            self.live = Live(
+                plan, hardware, self.storage, self.live_ledger, self.journal, self.log, self.watch
+            )
             self.counters = self.live.stream.counters
             self.live_problem = ""
 

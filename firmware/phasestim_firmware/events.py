@@ -25,7 +25,7 @@ def parse(page: "Any", start: int) -> "tuple[int, list[int], bytes] | None":
     record = bytes(page[start : start + page[start]])
     if len(record) < 7 or not is_sealed(record, len(record) - 4):
         return None
-    values = []
+    values: list[int] = []
     value = shift = 0
     at = 3
     while len(values) < record[2] and at < len(record) - 4:

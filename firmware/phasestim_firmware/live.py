@@ -11,8 +11,12 @@ from .stream import Stream
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .boards.base import FrontEnd, Trigger
-    from .controller import Controller
+    from .events import EventLog
+    from .journal import Journal
+    from .ledger import Ledger
     from .plans import LoadedPlan
+    from .storage import Storage
+    from .watch import Watch
 
 _BLOCK_BYTES = 2048
 _BLOCKS_PER_TURN = 4
@@ -32,11 +36,20 @@ _OVERRAN = "the input overran"
 class Live:
     """Running live input. It starts disarmed, and any fault disarms it until a person arms it again."""
 
-    def __init__(self, owner: "Controller", plan: "LoadedPlan", hardware: "tuple[FrontEnd, Trigger | None]"):
+    def __init__(
+        self,
+        plan: "LoadedPlan",
+        hardware: "tuple[FrontEnd, Trigger | None]",
+        storage: "Storage",
+        ledger: "Ledger",
+        journal: "Journal",
+        log: "EventLog",
+        watch: "Watch",
+    ) -> None:
         self.front_end, trigger = hardware
-        self._storage, self._ledger, self._journal = owner.storage, owner.live_ledger, owner.journal
-        self._log, self._watch, self._board = owner.log, owner.watch, owner.storage.board
-        self.stream = Stream(plan, self._ledger, self._journal, self)
+        self._storage, self._ledger, self._journal = storage, ledger, journal
+        self._log, self._watch, self._board = log, watch, storage.board
+        self.stream = Stream(plan, ledger, journal, self.end_window)
         self.bursts = Bursts(trigger, self.stream, plan.rate_hz, self._log) if trigger else None
         self._findings = Findings(plan, self._log)
         self.armed = False
@@ -107,7 +120,7 @@ class Live:
 
     def rest_ms(self) -> int:
         """How long the main loop may sleep: until the hop's last frame is due. Sample path."""
-        if self.stream.train:
+        if self.stream.on_frames:
             return 0  # any frame may decide a pulse
         due_ms = self._frames_to_hop * 1000 // self._rate_hz + 1
         due_ms = max(due_ms - elapsed_ms(self._board.ticks_ms(), self._read_ms), 1)

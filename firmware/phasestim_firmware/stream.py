@@ -6,13 +6,12 @@ from .protocol import EVENT_DETECTION, EVENT_THERAPY, EVENT_WITHHELD, LEDGER_BYT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .journal import Journal
     from .ledger import Ledger
-    from .live import Live
     from .plans import LoadedPlan
-    from .train import Train
 
 
 class Counters:
@@ -28,19 +27,26 @@ class Counters:
 
 
 class Stream:
-    """A scratch stream has neither ledger nor journal, and leaves nothing behind. A replay has no `live`."""
+    """A scratch stream has neither ledger nor journal, and leaves nothing behind.
+
+    Only live input has `on_window`, which is called with each window's flags.
+    """
 
     def __init__(
-        self, plan: "LoadedPlan", ledger: "Ledger | None", journal: "Journal | None", live: "Live | None"
+        self,
+        plan: "LoadedPlan",
+        ledger: "Ledger | None",
+        journal: "Journal | None",
+        on_window: "Callable[[int], None] | None",
     ) -> None:
-        self._live = live
+        self._on_window = on_window
         self.core = plan.core
         self.frame_bytes = 2 * plan.channels
         self.record_bytes = plan.record_bytes
         self.counters = Counters()
         self.flags = 0
         self.window_ended = False
-        self.train: Train | None = None
+        self.on_frames: Callable[[], None] | None = None
         self.ledger = ledger
         self._journal = journal
         self._withheld = False
@@ -51,14 +57,14 @@ class Stream:
         else:
             self.core.load_ledger(bytearray(LEDGER_BYTES))
         if journal:
-            journal.begin(plan, live is not None)
+            journal.begin(plan, on_window is not None)
 
     def take(self, buffer: "Any", offset: int, frame_count: int) -> int:
         """Process frames up to a hop's end and return how many. A therapy is saved before this returns."""
         taken = self.core.process(buffer, offset, frame_count)
         self.counters.add_frames(taken)
-        if self.train:
-            self.train.hand_over()
+        if self.on_frames:
+            self.on_frames()
         if self._journal:
             self._journal.add_signal(buffer, offset, taken * self.frame_bytes)
         self.window_ended = self.core.flags() >= 0
@@ -96,7 +102,7 @@ class Stream:
                 self.ledger.save(self.core)
             counters.therapies = add30(counters.therapies, 1)
             events |= EVENT_THERAPY
-        if self._live:
-            self._live.end_window(flags)
+        if self._on_window:
+            self._on_window(flags)
         if events and self._journal:
             self._journal.note(events, counters.frames_low, counters.frames_high)

@@ -16,6 +16,7 @@ class Train:
         self._trigger = trigger
         self._stream = stream
         self._core = stream.core
+        self._on_frames = self.hand_over  # binding it later would allocate
         self._width_us = 0
         self.has_pulses = self.lost_pulses = False
 
@@ -29,7 +30,7 @@ class Train:
         self.has_pulses = self.lost_pulses = False
         if not self._trigger.start_train():
             return False
-        self._stream.train = self
+        self._stream.on_frames = self._on_frames
         return True
 
     def hand_over(self) -> None:
@@ -48,5 +49,5 @@ class Train:
             after_us = core.next_pulse()
 
     def end(self) -> None:
-        self._stream.train = None
+        self._stream.on_frames = None
         self._trigger.in_train = False

@@ -48,7 +48,9 @@ class Cortex:
                     self.code_bytes += size
             self.static_bytes = self._free - RAM_ADDRESS
             symbols = elf.get_section_by_name(".symtab").iter_symbols()
-            self._functions = {s.name: s["st_value"] for s in symbols if s["st_info"]["type"] == "STT_FUNC"}
+            # Static functions of different files can share a name.
+            self._symbols = [(s.name, s["st_value"]) for s in symbols if s["st_info"]["type"] == "STT_FUNC"]
+            self._functions = dict(self._symbols)
 
     def watch_memory(self):
         """From now on note `misaligned` accesses, on which a Cortex-M0+ faults, and `stack_bytes`."""
@@ -79,7 +81,7 @@ class Cortex:
 
     def take_instructions(self):
         """The instructions run in each function since this was last called."""
-        starts, names = zip(*sorted((at & ~1, name) for name, at in self._functions.items()), strict=True)
+        starts, names = zip(*sorted((at & ~1, name) for name, at in self._symbols), strict=True)
         counts = Counter()
         for (address, size), visits in self._visits.items():
             counts[names[bisect_right(starts, address) - 1]] += visits * self._length(address, size)

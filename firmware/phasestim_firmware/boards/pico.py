@@ -27,10 +27,11 @@ _LAST_WORDS_MS = 50
 # The RP2040 allows 8.3 s at most. Writing the largest slot erases up to ten sectors, 0.4 s each at worst.
 _WATCHDOG_MS = 6000
 _MAX_WATCHDOG_RESETS = 3
-_ROOM_BYTES = 72 * 1024  # the largest core, and half a second of four chips
-_HEAP_TO_LEAVE_BYTES = 30 * 1024  # half for the drivers, which are imported later, and half for passing needs
+_HEAP_TO_LEAVE_BYTES = 36 * 1024  # 20 KB for the drivers, which are imported later, and passing needs
 
 _IS_RP2350 = "RP2350" in sys.implementation._machine
+# The largest core, and a quarter or half of a second from four chips.
+_ROOM_BYTES = (72 if _IS_RP2350 else 56) * 1024
 _WATCHDOG_REGISTERS = 0x400D8000 if _IS_RP2350 else 0x40058000
 _CONTROL_CLEAR = _WATCHDOG_REGISTERS + 0x3000
 _ENABLE = 1 << 30

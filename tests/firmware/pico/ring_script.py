@@ -7,6 +7,8 @@ from phasestim_firmware.frontend.wiring import Wiring
 class Parts:
     """The clock and the capture, with noise for a signal and every kind of mishap."""
 
+    ring_room = None
+
     def __init__(self, intake, chips):
         self.intake, self.time, self.channel, self._chips = intake, self, self, chips
         self._now_us = 2**32 - 61_000  # the counter wraps amid missed frames

@@ -123,13 +123,15 @@ def boot():
 
 def pasted():
     send(b"R\x01" + PASTE_WINDOW.to_bytes(2, "little") + b"\x01")
-    source = bytearray()
-    while (byte := receive()) != b"\x04":
-        source.extend(byte)
-        if len(source) % PASTE_WINDOW == 0:
+    # A whole firmware comes this way, so the loop allocates nothing.
+    source, byte, size, read_into = bytearray(16384), bytearray(1), 0, sys.stdin.buffer.readinto
+    while (read_into(byte) or sys.exit()) and byte[0] != 4:
+        source[size] = byte[0]
+        size += 1
+        if size % PASTE_WINDOW == 0:
             send(b"\x01")
     send(b"\x04")
-    return source
+    return source[:size]
 
 
 def raw_repl():

@@ -91,7 +91,7 @@ FAULTS = {
         Bursts.fire,
         r"\S*trigger.fire\(",
         "vars(self.trigger).update(pulses_s=[0] * 15, began_frame=1100) or True or (",
-        {"account"},
+        {"account", "delay"},  # the time that it claims lies after an erase
     ),
     "the log loses bursts in silence": (
         armed_day(40, **SEIZURE),

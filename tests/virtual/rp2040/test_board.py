@@ -101,8 +101,8 @@ def test_the_largest_plan_runs_live_and_can_replace_itself(rp2040):
         client.restart()
         board.emulator.run(1)
         found = client.status()
-    print(f"{found.heap_free} bytes are free")
-    assert (found.mode, found.live_problem, found.last_crash) == ("live", None, None)
+    assert (found.mode, found.last_crash, found.overruns) == ("live", None, 0)
+    assert found.windows and found.heap_free > 16_000
 
 
 @pytest.mark.parametrize(
