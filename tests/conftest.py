@@ -13,6 +13,8 @@ from phasestim.virtual.process import micropython_executable
 from phasestim.virtual.rp2040.uf2 import UF2_VARIABLE, chosen_uf2
 from tests.firmware.scripted import ScriptedBoard
 
+REAL_DATA = Path(os.environ.get("PHASESTIM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -27,11 +29,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real recordings, which is not part of the project."""
-    default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("PHASESTIM_DATA", default))
-    if not folder.is_dir():
+    if not REAL_DATA.is_dir():
         pytest.skip("the real recordings are absent; set PHASESTIM_DATA to their folder")
-    return folder
+    return REAL_DATA
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import sys
 from itertools import combinations
 
 from phasestim.analysis.termination.recurring.choice import choose_recurring
+from phasestim.analysis.termination.recurring.result import Recurrence
 from phasestim.analysis.termination.seizure import analyze_termination
 from phasestim.recording import Seizure, read_recording
 from tests.analysis.termination.signals import cut_with_marks, fits_agree
@@ -22,7 +23,12 @@ def read(pattern):
 def fits_of(recordings):
     """Return a function that fits any of the recordings, each of which is decomposed once."""
     ends = [analyze_termination(each, each.seizures[0], 0, 10, (), True)[1] for each in recordings]
-    return lambda places: choose_recurring({place: ends[place] for place in places if ends[place]})
+
+    def fit(places):
+        usable = {place: ends[place] for place in places if ends[place]}
+        return choose_recurring(usable) if usable else Recurrence("No end can be used.")
+
+    return fit
 
 
 def rest():

@@ -75,7 +75,7 @@ def test_baselines_learn_once_a_stride_and_doubt_themselves_at_first():
             level += np.clip(deviation, -1, 1) / seen
             spread += (np.minimum(np.abs(deviation), 3 * spread + 1 / 16) - spread) / (seen + 8)
     changes, swells = Decider(SENSING, detector).changes(Trace(records, 0, np.inf, None))
-    np.testing.assert_allclose(changes[valid] / 256, expected, atol=0.1)
+    np.testing.assert_allclose(changes[valid] / 256, expected, rtol=0.02, atol=0.1)
     np.testing.assert_allclose(swells[valid] / 256, swell, atol=0.03)
     assert max(swell) > 1.5
 

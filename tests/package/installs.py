@@ -30,7 +30,7 @@ def requirement(kind, folder):
         run("git", "clone", ROOT, "clone", cwd=folder)
         return "./clone[micropython]"
     if kind == "git":
-        return f"phasestim[micropython] @ git+{ROOT.as_uri()}"
+        return f"phasestim[micropython] @ git+file://localhost{ROOT}"
     run(sys.executable, "-m", "build", f"--{kind}", "--outdir", folder / "dist", cwd=ROOT)
     (file,) = (folder / "dist").iterdir()
     if kind == "wheel":

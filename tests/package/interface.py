@@ -48,9 +48,9 @@ RUNS = (
     "hil --board sim --select first_flash",
     "analyze synchrony 0.edf --before-s 3 --after-s 3",
     "analyze states 0.edf 1.edf --band 4-30",
-    "analyze trend 0.edf --band 4-30 --surrogates 19",
+    "analyze trend 0.edf --band 4-30 --surrogates 19 --rule published",
     "analyze directed 0.edf --surrogates 19",
-    "analyze coherence-drop 0.edf",
+    "analyze coherence-drop 0.edf --noise-limit 0",
     "simulate --duration-s 300 -o simulated.edf",
     f"fit simulated.edf -o loop.json --rule chance --sites drivers --frequency-hz 5 {DOSE}",
     "simulate --plan loop.json --duration-s 60 --seeds 2 --other-hz 20",
@@ -163,7 +163,7 @@ def json_lines(folder):
         for run in RUNS:
             printed = json.loads(_printed(*run.split(), "--json"))
             command = re.match(r"(analyze |hardware )?\S+", run)[0]
-            rule = re.search(r" --rule \w+|$", run)[0]
+            rule = re.search(r" --rule \w+|$", run)[0] if command == "fit" else ""
             lines |= {f"json {command}{rule} {key}" for key in _keys(printed)}
     return lines
 

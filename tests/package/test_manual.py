@@ -75,6 +75,6 @@ def test_the_manuals_links_and_options_exist(page):
 
 def test_the_help_lists_every_command_and_a_misspelt_one_is_refused(cli):
     registered = {name for word in TOP_COMMANDS for name in get_command(build_app(word)).commands}
-    assert registered == set(re.findall(r"(?m)^  ([a-z-]+)  ", cli("--help").out))
+    assert registered == set(re.findall(r"(?m)^  ([a-z][a-z-]+)  ", cli("--help").out))
     misspelt = cli("flsh", "plan.json")
     assert misspelt.status == 2 and "flsh" in misspelt.err

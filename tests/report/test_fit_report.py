@@ -54,7 +54,7 @@ def test_it_opens_with_the_plan_and_has_every_section(fitted):
     assert "2 mA and 160 \N{MICRO SIGN}s" in page.text["plan"]
     assert page.source.lower().count("not a medical device") == 1
     drawn = {section: len(images) for section, images in page.images.items()}
-    assert drawn == {"recordings": 3, "synchrony": 2, "locking": 3, "agreement": 1, "board": 1}
+    assert drawn == {"recordings": 3, "synchrony": 2, "locking": 3, "agreement": 1, "detector": 1, "board": 1}
     assert all(np.std(image) > 10 for images in page.images.values() for image in images)
 
 
@@ -96,7 +96,7 @@ def test_a_saved_plan_gives_the_same_page_and_its_axes_are_labelled(fitted, tmp_
     phasestim.save_plan(plan, tmp_path / "plan.json")
     assert report(tmp_path / "plan.json", recordings, tmp_path, comparison=comparison).text == page.text
     for figure in undrawn:
-        labels = [axes.get_xlabel() for axes in figure.axes]
+        labels = [label for axes in figure.axes for label in (axes.get_xlabel(), axes.get_ylabel())]
         assert any(label.endswith(("(s)", "(Hz)")) for label in labels)
 
 
@@ -118,7 +118,7 @@ def test_a_missed_seizure_is_shown_as_missed(fitted, tmp_path, undrawn):
         (2, 22, {}, "agreement", "Only one seizure's end"),
         (4, None, {}, "agreement", "Not tested: its end is not marked"),
         (4, 22, {"sense_only": True}, "locking", "Only sensing was asked for"),
-        (4, 22, {}, "agreement", "No locking is new"),
+        (4, 22, {}, "agreement", "they are not locked"),
         (4, 22, {"rule": "published"}, "detector", "no held-out scores"),
     ],
 )

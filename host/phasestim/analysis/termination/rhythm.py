@@ -91,7 +91,9 @@ def _search(window: TerminationWindow, without_hz: tuple[float, ...]) -> list[Rh
     return rhythms
 
 
-def judge_band(bands: Bands, baseline: Bands | None, frequency_hz: float, needs_peak: bool = True) -> Rhythm | None:
+def judge_band(
+    bands: Bands, baseline: Bands | None, frequency_hz: float, needs_peak: bool = True
+) -> Rhythm | None:
     """Return the rhythm at a frequency, if channels are locked there beyond chance."""
     locking = BandLocking(bands.phasors(frequency_hz), bands.independent_phases(frequency_hz))
     if not locking.core():

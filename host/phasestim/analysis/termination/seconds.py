@@ -41,9 +41,9 @@ class ImfSeconds:
         products, self.size, self.channel_hz = map(np.array, zip(*measures, strict=True))
         total = products.sum(axis=0, dtype=complex)
         self.plv = np.minimum(np.abs(products), 1)
-        self.lasting_plv = (
-            sum((second * unit(total - second).conj()).real for second in products) / self.count
-        )
+        self.lasting_plv = np.zeros(total.shape)
+        for second in products:
+            self.lasting_plv += (second * unit(total - second).conj()).real / self.count
         self.lag_rad = np.angle(total)
         self.m_plv = self.plv.mean(axis=2, dtype=float)
         self.mean_square = (self.plv**2).mean(axis=(0, 2), dtype=float)

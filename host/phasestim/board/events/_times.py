@@ -42,7 +42,9 @@ def place_in_time(stored: list[Stored], first_number: int, now_s: float) -> tupl
 
 def _calendar(events: list[Stored], latest_s: float) -> list[datetime | None]:
     """One boot's dates, none after `latest_s`. The clock's drift is spread between the host's settings."""
-    settings = {event.context.set_s: event.context.calendar_s for event in events if event.context.set_day}
+    settings: dict[float, float] = {
+        event.context.set_s: event.context.calendar_s for event in events if event.context.set_day
+    }
     if not settings:
         return [None] * len(events)
     last_set_s, end_s = max(settings), events[-1].clock_s

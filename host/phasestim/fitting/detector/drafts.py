@@ -153,7 +153,8 @@ class Draft:
 def as_rule(names: Sequence[str], weights: NDArray[np.float64], **fields: object) -> Rule:
     """A rule with weights for the rise of each feature named, and then for its fall."""
     rises, falls = (
-        {names[place]: float(half[place]) for place in np.flatnonzero(half)} for half in np.split(weights, 2)
+        {name: float(weight) for name, weight in zip(names, half, strict=True) if weight}
+        for half in np.split(weights, 2)
     )
     return Rule.model_validate(fields | {"rises": rises, "falls": falls})
 

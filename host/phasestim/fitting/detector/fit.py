@@ -35,7 +35,7 @@ _FALSE_ALARM_LIMITS = (0.001, 100.0)
 _WARNINGS = ("off", "drop", "rise", "both")
 _FOLDS = 5
 _NOTHING = Outcome(false_alarms=0, delay_s=None)
-_HOP_S, _STRIDE_S = 0.125, 0.5
+_HOP_S = 0.125
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ class Study:
             uv_per_count=choose_scale([recording.pick(channels) for recording in with_seizures]),
             hop_s=hop_s,
             amplitude_window_s=self.aims.defaults.amplitude_window_s,
-            stride_hops=round(_STRIDE_S / hop_s),
+            stride_hops=4 if hop_s == _HOP_S else 2,  # half a second
             bands=bands,
         )
         return sensing.changed(

@@ -37,7 +37,7 @@ class CalibratedEcht:
     def __init__(self, signal: Values, rate_hz: float, band_hz: tuple[float, float], delay_ms: float) -> None:
         self._rate_hz, self._band_hz, self._delay = rate_hz, band_hz, delay_ms * rate_hz / 1000
         signal = signal[-_MOST_ECHT_SAMPLES:]
-        places = np.arange(len(signal)) + self._delay
+        places = np.arange(len(signal), dtype=np.float64) + self._delay
         ahead = np.exp(1j * np.radians(errors_deg(true_analytic(signal, rate_hz, band_hz), places, 0)))
         tried = []
         for cycles, order in product(_ECHT_CYCLES, _ECHT_ORDERS):

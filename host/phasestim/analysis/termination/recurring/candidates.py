@@ -57,7 +57,9 @@ class Endings:
     def rhythm_options(self) -> Iterator[Option]:
         """Yield the narrow rhythms that the seizures hold, the most credible first."""
         # With no baseline to hold a rhythm against, its IMF has to beat chance.
-        return self._narrow_options({at: end.rhythms if end.rest else end.summary.rhythms for at, end in self.each.items()})
+        return self._narrow_options(
+            {at: end.rhythms if end.rest else end.summary.rhythms for at, end in self.each.items()}
+        )
 
     def slow_options(self) -> Iterator[Option]:
         """Yield the slow regular discharges."""
@@ -112,7 +114,7 @@ class Endings:
                 place: gain.imf_gains(ending, indices[place], self.rows[place][pairs])
                 for place, ending in self.each.items()
             }
-            total, readings = sum(gains.values()), []
+            total, readings = np.sum(list(gains.values()), axis=0), []
             for place, ending in self.each.items():
                 index, own = indices[place], self.rows[place][pairs]
                 if len(gains) > 1:
@@ -128,7 +130,7 @@ class Endings:
                 readings.append(replace(judged, held_out=len(gains) > 1))
             hz = median(self.each[place].end.hz[:, index].mean() for place, index in indices.items())
             candidate = gain.pooled(imf, float(hz), False, readings)
-            kept = _kept(sum(gains[place] for place in candidate.new_in or gains))
+            kept = _kept(np.sum([gains[place] for place in candidate.new_in or gains], axis=0))
             lags_rad = [
                 self.at_pairs(at, end.end.lag_rad[indices[at]], pairs) for at, end in self.each.items()
             ]
@@ -172,7 +174,9 @@ class Endings:
             if hz > _SLOWEST_IMF_HZ and 2 * sum(whole) > len(whole):
                 yield index + 1, indices
 
-    def _rhythm_groups(self, found: Mapping[int, Sequence[LockedRhythm]]) -> Iterator[dict[int, LockedRhythm]]:
+    def _rhythm_groups(
+        self, found: Mapping[int, Sequence[LockedRhythm]]
+    ) -> Iterator[dict[int, LockedRhythm]]:
         free = {
             place: [rhythm for rhythm in rhythms if len(self._usual_pairs({place: rhythm}))]
             for place, rhythms in found.items()
