@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -40,6 +41,16 @@ def test_nothing_but_json_reaches_standard_output(tmp_path):
 def test_a_program_that_calls_main_gets_its_output_back(tmp_path):
     done = run(tmp_path, "try: main(sys.argv[1:])\nfinally: print('afterwards')")
     assert json.loads(done.stdout.removesuffix("afterwards\n"))["duration_s"] == 4
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_reader_that_has_left_causes_no_traceback(tmp_path, flags):
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    command = [sys.executable, "-m", "phasestim", "info", save_edf(tmp_path / "a.edf"), *flags]
+    done = subprocess.run(command, stdout=write_end, stderr=subprocess.PIPE, text=True)
+    os.close(write_end)
+    assert "Error" not in done.stderr
 
 
 @pytest.mark.parametrize("flag", ["--help", "-h"])

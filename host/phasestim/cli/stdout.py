@@ -33,6 +33,7 @@ def reserved_for_result(until_exit: bool) -> Iterator[None]:
                 stack.callback(os.dup2, original, _STDOUT)
                 stack.callback(_flush)
             if result is sys.__stdout__:
+                stack.enter_context(suppress(BrokenPipeError))  # Closing flushes, and `head` may have left.
                 result = stack.enter_context(open(original, "w", encoding="utf-8", closefd=False))
         _reserved.append(result)
         stack.callback(_reserved.pop)

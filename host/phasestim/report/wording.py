@@ -42,7 +42,7 @@ def trade_off_in_words(point: OperatingPoint) -> str:
     pace = f"the measured {point.false_alarms / max(point.hours, 1e-9):.3g}" if measured else f"{rate:g}"
     verdict = "within" if most < limit else "which may use up" if fewest < limit else "which would use up"
     cost = (
-        f"At {pace} false alarms an hour, they draw {fewest:,.0f} to {most:,.0f} bursts a day, {verdict} the "
+        f"At {pace} an hour, false alarms draw {fewest:,.0f} to {most:,.0f} bursts a day, {verdict} the "
         f"plan's limit of {limit:,}. Seizures need their own."
     )
     if point.supported:
@@ -61,7 +61,6 @@ def arms_in_words(plan: Plan) -> dict[str, str]:
         if arm.is_sham
         else f"{_timing(each)} on {listed(each.channels)}: {each.amplitude_ma:g} mA and "
         f"{each.pulse_width_us:g} us a phase, for {each.burst_s:g} s"
-        + ("" if each.phase_deg is None else f", locked to {each.phase_deg:g} degrees")
         for arm, each in zip(plan.trial.arms if plan.trial else (), plan.arms.values(), strict=True)
     }
 

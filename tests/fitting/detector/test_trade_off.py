@@ -28,7 +28,7 @@ def point(rate, false_alarms, hours):
             4,
             2,
             (48, 240),
-            "the measured 2 false alarms an hour, they draw 48 to 240 bursts a day, which may",
+            "the measured 2 an hour, false alarms draw 48 to 240 bursts a day, which may",
         ),
         (10, 0, 1, (240, 1200), "would use up"),
     ],

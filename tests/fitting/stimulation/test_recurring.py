@@ -55,7 +55,7 @@ def test_one_seizure_or_no_baseline_is_unconfirmed(count, baseline_s, words):
 def test_locking_that_is_as_strong_at_rest_is_never_proposed(count):
     recordings = [seizure(seed, 10, kind="whole-file", amplitude=2) for seed in range(count)]
     fit = fit_quietly(recordings)
-    assert fit.frequency_hz is None and "at rest too" in fit.reason
+    assert fit.frequency_hz is None and "at 10 Hz" in fit.reason and "passed over" in fit.reason
     assert fit_quietly(recordings, rule="chance").frequency_hz == pytest.approx(10, rel=0.02)
 
 
