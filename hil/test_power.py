@@ -61,10 +61,14 @@ def cut_points():
     return [slot * (RECORD_BYTES + 1) + count for slot in range(2) for count in sorted(in_slot)]
 
 
+def cutting_client(rig):
+    if not rig.client.identity.virtual:
+        pytest.skip("a Pico's firmware cannot cut its own power in the middle of a write")
+    return rig.client
+
+
 def test_a_cut_at_each_step_of_writing_both_slots(rig):
-    client = rig.client
-    if not client.identity.virtual:
-        pytest.skip("only a virtual board can cut its own power in the middle of a write")
+    client = cutting_client(rig)
     for written in cut_points():
         client.flash_image(OLD)
         client.upload(NEW)
@@ -75,7 +79,7 @@ def test_a_cut_at_each_step_of_writing_both_slots(rig):
 
 
 def test_a_cut_in_the_first_flash_leaves_no_plan(powered_rig):
-    client = powered_rig.client
+    client = cutting_client(powered_rig)
     client.request(protocol.CUT_POWER, words(RECORD_BYTES // 2))
     with pytest.raises(BoardError, match="restarted in the middle"):
         client.flash_image(NEW)
