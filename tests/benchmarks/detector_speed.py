@@ -39,8 +39,9 @@ def scipy_features(sensing, recording):
         signal.butter(2, (band.low_hz, band.high_hz), "bandpass", fs=rate_hz, output="sos")
         for band in sensing.bands
     ]
-    for start in range(0, recording.sample_count, BLOCK_S * rate_hz):
-        samples = recording.read(start, start + BLOCK_S * rate_hz)
+    block, end = BLOCK_S * rate_hz // hop * hop, recording.sample_count // hop * hop
+    for start in range(0, end, block):
+        samples = recording.read(start, min(start + block, end))
         means = [hop_means(np.abs(np.diff(samples, prepend=samples[:, :1])))]
         for band, sections in zip(sensing.bands, filters, strict=True):
             names = sensing.band_channels(band)
@@ -54,8 +55,11 @@ def scipy_features(sensing, recording):
                 np.vecdot(phasors[names.index(a)], phasors[names.index(b)]) / hop for a, b in band.pairs
             ]
         rows.append(np.vstack(means))
-    hops = np.hstack(rows).T
-    return np.abs(hops[1:] + hops[:-1]) / 2
+    sums = np.hstack(rows).cumsum(axis=1).T
+    is_mpc = np.array([feature.kind == "mpc" for feature in sensing.features])
+    long, short = sensing.band_hops(sensing.bands[0]), sensing.window_hops
+    starts = np.where(is_mpc, sums[:-long], sums[long - short : -short])
+    return np.abs(sums[long:] - starts) / np.where(is_mpc, long, short)
 
 
 def least_cpu_s(function, *arguments):
