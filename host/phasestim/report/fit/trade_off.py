@@ -23,20 +23,19 @@ def trade_off_figure(points: Sequence[OperatingPoint]) -> Figure:
     shown = {
         delay: ("Median delay (s)", [point.median_latency_s for point in points]),
         found: (f"Seizures found, of {first.seizures}", [point.detected for point in points]),
-        false: (f"False alarms in {first.hours:.2g} hours", [point.false_alarms for point in points]),
-        bursts: ("Bursts a day from false alarms", fewest),
+        false: (f"False alarms\nin {first.hours:.2g} hours", [point.false_alarms for point in points]),
+        bursts: ("Bursts a day\nfrom false alarms", fewest),
     }
     lowest, highest = rates[0] / _MARGIN, rates[-1] * _MARGIN
     supported = min(rates[0] * first.hours_needed / max(first.hours, 1e-9), highest)
-    for panel, (title, values) in shown.items():
+    for panel, (label, values) in shown.items():
         heights = np.array(values, float)
         panel.plot(rates, heights, "o-", clip_on=False)
         look = {"markersize": 12, "fillstyle": "none", "markeredgewidth": 2, "clip_on": False}
         panel.plot(rates[chosen], heights[chosen], "o", color=style.RED, label="chosen", **look)
         if supported > lowest:
             panel.axvspan(lowest, supported, color="#E8EAED", label="too little baseline to show this rate")
-        panel.set_title(title, loc="left", fontsize=10)
-        panel.set(xscale="log", xlim=(lowest, highest))
+        panel.set(xscale="log", xlim=(lowest, highest), ylabel=label)
         panel.set_xticks(rates, [f"{rate:g}" for rate in rates])
         panel.xaxis.set_minor_locator(NullLocator())
         if panel is not bursts:
