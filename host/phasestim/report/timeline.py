@@ -93,7 +93,7 @@ def _label_days(axes: Axes, days: Sequence[Day], counts: Counter[tuple[Day, str]
     totals.set_yticks(rows, [texts[row] for row in rows], fontsize=8)
     totals.tick_params(length=0)
     totals.spines["right"].set_visible(False)
-    axes.set_title("detections / therapies", fontsize=8, x=1.06, horizontalalignment="right")
+    axes.set_title("detections / therapies", fontsize=8, loc="right")
 
 
 def _place(event: LoggedEvent) -> tuple[Day, float]:

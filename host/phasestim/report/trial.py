@@ -108,7 +108,7 @@ def _draw_episodes(axes: Axes, result: TrialResult, colours: list[str]) -> None:
     if any(arm.censored for arm in result.arms):
         axes.plot([], "^", color="black", markerfacecolor="none", label="at least this long")
     axes.set(xlabel="Episode", ylabel="Time in seizure (s)", yscale="log")
-    axes.locator_params("x", integer=True)
+    axes.locator_params("x", integer=True, min_n_ticks=1)
     _plain_ticks(axes.yaxis)
 
 
